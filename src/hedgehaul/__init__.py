@@ -1,0 +1,1 @@
+"""Plan logistics under uncertainty, and benchmark the methods that do."""

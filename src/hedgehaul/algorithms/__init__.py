@@ -1,0 +1,1 @@
+"""Decomposition algorithms and robust counterparts. Knows no problem."""

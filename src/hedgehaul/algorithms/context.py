@@ -1,0 +1,81 @@
+"""What a running method is given: a solver, a clock, a seed and somewhere to report bounds."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hedgehaul.solver.choice import open_session
+from hedgehaul.solver.session import Session
+
+
+class Progress(NamedTuple):
+    """The proved bounds on the real problem's optimum at one moment."""
+
+    seconds: float
+    lower_bound: float | None
+    upper_bound: float | None
+
+
+def relative_gap(lower: float | None, upper: float | None) -> float:
+    """(upper − lower) / |lower|; infinite while a bound is missing."""
+    if lower is None or upper is None or not math.isfinite(lower) or not math.isfinite(upper):
+        return math.inf
+    return (upper - lower) / max(abs(lower), 1e-9)
+
+
+@dataclass
+class Context:
+    """The settings and clock of one run. The clock starts when the context is made.
+
+    `checkpoint` is a file that the method may write its progress to and go on from.
+    """
+
+    solver: str = "highs"
+    time_limit: float = math.inf
+    gap: float = 1e-4
+    threads: int = 1
+    seed: int = 0
+    checkpoint: Path | None = None
+    on_progress: Callable[[Progress], None] | None = None
+    interrupted: bool = field(default=False, init=False)
+    trace: list[Progress] = field(default_factory=list, init=False)
+    _started: float = field(default_factory=time.perf_counter, init=False)
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._started
+
+    @property
+    def remaining(self) -> float:
+        """Seconds left; none after Ctrl-C."""
+        return 0.0 if self.interrupted else max(self.time_limit - self.elapsed, 0.0)
+
+    @property
+    def expired(self) -> bool:
+        return self.remaining <= 0
+
+    def session(self, model: Any, threads: int | None = None) -> Session:
+        """Load a Pyomo model into this run's solver. Ctrl-C ends its MILP solves with "limit"."""
+        session = open_session(model, self.solver, threads or self.threads, self.seed)
+        session.interrupt = lambda: self.interrupted
+        return session
+
+    def closed(self, lower: float | None, upper: float | None) -> bool:
+        """Whether two bounds meet to the run's gap, allowing for the solver's tolerances."""
+        if lower is None or upper is None:
+            return False
+        return relative_gap(lower, upper) <= self.gap + 1e-9 or upper - lower <= 1e-7
+
+    def report(self, lower: float | None = None, upper: float | None = None) -> None:
+        """Record proved bounds. The trace keeps the best so far on each side."""
+        last = self.trace[-1] if self.trace else Progress(0.0, None, None)
+        lowers = [float(b) for b in (lower, last.lower_bound) if b is not None and math.isfinite(b)]
+        uppers = [float(b) for b in (upper, last.upper_bound) if b is not None and math.isfinite(b)]
+        now = Progress(self.elapsed, max(lowers, default=None), min(uppers, default=None))
+        if now[1:] != last[1:]:
+            self.trace.append(now)
+        if self.on_progress is not None:
+            self.on_progress(now)

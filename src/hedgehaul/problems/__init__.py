@@ -1,0 +1,1 @@
+"""The five problems, and the contract that each of them keeps."""

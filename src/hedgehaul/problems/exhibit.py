@@ -1,0 +1,45 @@
+"""What a problem's figures are drawn from, and what they hand to the report."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """A figure or a table. `name` is its file's stem. Make figures with `Figure()`, not pyplot."""
+
+    name: str
+    title: str
+    caption: str
+    content: "Figure | pd.DataFrame"
+
+
+class StudyView(Protocol):
+    """One problem's part of a study's database."""
+
+    @property
+    def runs(self) -> pd.DataFrame:
+        """A row a run, failed ones too; a figure that is missing is NaN.
+
+        Columns: run_id, instance, group (the instance less its replication), method, label (the
+        method with the options and solver that tell it apart), solver, status, criterion,
+        objective, lower_bound, upper_bound, gap, seconds, mean, half_width, worst_case; then
+        "setting.NAME" for the instance's scalars and generator settings, "option.NAME",
+        "detail.NAME" and "metric.NAME", each present only where some run has it.
+        """
+
+    def instance(self, run_id: str) -> Any:
+        """The run's instance, built."""
+
+    def plan(self, run_id: str) -> dict[str, pd.DataFrame] | None: ...
+
+    def tables(self, run_id: str) -> dict[str, pd.DataFrame]:
+        """The tables of the run's evaluation."""
+
+    def colour(self, label: str) -> str:
+        """The colour of a method or label, the same throughout the report."""

@@ -1,0 +1,1 @@
+"""Pyomo models compiled to live HiGHS or CPLEX sessions. Knows no algorithm."""

@@ -1,0 +1,232 @@
+"""The session on HiGHS."""
+
+import threading
+from typing import Any
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csc_array, csr_array
+
+from hedgehaul.solver.session import Algorithm, Session, spread
+from hedgehaul.solver.solution import Floats, Indices, Solution, SolverError, SolveStatus
+
+_Model = highspy.HighsModelStatus
+_STATUS: dict[Any, SolveStatus] = {
+    _Model.kOptimal: "optimal",
+    _Model.kInfeasible: "infeasible",
+    _Model.kUnbounded: "unbounded",
+    _Model.kTimeLimit: "limit",
+    _Model.kIterationLimit: "limit",
+    _Model.kSolutionLimit: "limit",
+    _Model.kMemoryLimit: "limit",
+    _Model.kInterrupt: "limit",
+}
+_REFUSED = highspy.HighsStatus.kError
+_FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
+_HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+# HiGHS keeps one pool of workers for each calling thread, and refuses to run a model whose thread
+# count differs from the pool's.
+_pool = threading.local()
+
+
+class HighsSession(Session):
+    def __init__(self, threads: int, seed: int) -> None:
+        super().__init__()
+        self._highs = highspy.Highs()
+        self._threads = threads
+        self._integer: set[int] = set()
+        self._time_limit = np.inf
+        self._solution: Any = None
+        self._set("output_flag", False)
+        self._set("threads", threads)
+        self._set("random_seed", seed % 2**31)
+        self._set("mip_improving_solution_save", True)
+        self._set("mip_abs_gap", 1e-9)
+
+    @property
+    def column_count(self) -> int:
+        return self._highs.getNumCol()
+
+    @property
+    def row_count(self) -> int:
+        return self._highs.getNumRow()
+
+    def set_bounds(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        count, index = _index(columns)
+        _check(
+            self._highs.changeColsBounds(count, index, spread(lower, count), spread(upper, count))
+        )
+
+    def set_row_bounds(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        count, index = _index(rows)
+        _check(
+            self._highs.changeRowsBounds(count, index, spread(lower, count), spread(upper, count))
+        )
+
+    def set_costs(self, columns: ArrayLike, costs: ArrayLike) -> None:
+        count, index = _index(columns)
+        _check(self._highs.changeColsCost(count, index, spread(costs, count)))
+
+    def set_coefficient(self, row: int, column: int, value: float) -> None:
+        _check(self._highs.changeCoeff(int(row), int(column), float(value)))
+
+    def set_integer(self, columns: ArrayLike, integer: bool) -> None:
+        count, index = _index(columns)
+        kinds = np.full(count, integer, dtype=np.uint8)
+        _check(self._highs.changeColsIntegrality(count, index, kinds))
+        (self._integer.update if integer else self._integer.difference_update)(index.tolist())
+
+    def set_start(self, columns: ArrayLike, values: ArrayLike) -> None:
+        count, index = _index(columns)
+        # A start is only advice, so one that HiGHS refuses is no fault.
+        self._highs.setSolution(count, index, spread(values, count))
+
+    def configure(
+        self,
+        *,
+        algorithm: Algorithm | None = None,
+        presolve: bool | None = None,
+        node_limit: int | None = None,
+        integrality_tolerance: float | None = None,
+        heuristics: bool | None = None,
+    ) -> None:
+        if algorithm is not None:
+            self._set("solver", {"auto": "choose", "barrier": "ipm"}.get(algorithm, "simplex"))
+            self._set("simplex_strategy", 4 if algorithm == "primal" else 1)
+        if presolve is not None:
+            self._set("presolve", "choose" if presolve else "off")
+        if node_limit is not None:
+            self._set("mip_max_nodes", node_limit)
+        if integrality_tolerance is not None:
+            self._set("mip_feasibility_tolerance", integrality_tolerance)
+        if heuristics is not None:
+            for name in _HEURISTICS:
+                self._set(f"mip_heuristic_run_{name}", heuristics)
+
+    def solve(self, time_limit: float = np.inf, gap: float = 0.0) -> Solution:
+        highs = self._highs
+        if getattr(_pool, "threads", None) != self._threads:
+            highspy.Highs.resetGlobalScheduler(True)
+            _pool.threads = self._threads
+        if time_limit != np.inf or self._time_limit != np.inf:
+            # An LP's limit is on a clock that runs on from solve to solve; a MILP starts its own.
+            self._time_limit = max(time_limit, 0.0) + (0 if self._integer else highs.getRunTime())
+            self._set("time_limit", float(self._time_limit))
+        self._solution = None
+        if self._integer:
+            self._run_milp(gap)
+        else:
+            highs.run()
+        raw = highs.getModelStatus()
+        if raw == _Model.kOptimal and not self._integer:
+            objective = highs.getObjectiveValue()
+            return Solution("optimal", objective, objective)
+        return self._describe(raw)
+
+    def _run_milp(self, gap: float) -> None:
+        self._set("mip_rel_gap", float(gap))
+        interrupt = self.interrupt
+        if interrupt is not None:
+            self._highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(interrupt()))
+        try:
+            self._highs.run()
+        finally:
+            self._highs.cbMipInterrupt.clear()
+
+    def _describe(self, raw: Any) -> Solution:
+        highs = self._highs
+        if raw == _Model.kModelEmpty:
+            model = highs.getLp()
+            if max(model.row_lower_, default=0) > 0 or min(model.row_upper_, default=0) < 0:
+                return Solution("infeasible")
+            return Solution("optimal", model.offset_, model.offset_)
+        if raw == _Model.kUnboundedOrInfeasible:
+            return self._infeasible_or_unbounded(np.array(highs.getLp().col_cost_))
+        status = _STATUS.get(raw, "error")
+        if status not in ("optimal", "limit"):
+            return Solution(status)
+        info = highs.getInfo()
+        found = status == "optimal" or info.primal_solution_status == _FEASIBLE
+        proved = bool(self._integer) and np.isfinite(info.mip_dual_bound)
+        return Solution(
+            status,
+            info.objective_function_value if found else None,
+            info.mip_dual_bound if proved else None,
+        )
+
+    def _infeasible_or_unbounded(self, costs: Floats) -> Solution:
+        """Presolve could not tell which; without costs only infeasibility is left."""
+        everything = np.arange(len(costs))
+        self.set_costs(everything, 0.0)
+        self._highs.run()
+        status = _STATUS.get(self._highs.getModelStatus(), "error")
+        self.set_costs(everything, costs)
+        return Solution("unbounded" if status == "optimal" else status)
+
+    def restart(self) -> None:
+        self._highs.clearSolver()
+
+    def basis(self) -> Any:
+        return self._highs.getBasis()
+
+    def set_basis(self, basis: Any) -> None:
+        _check(self._highs.setBasis(basis))
+
+    def values(self) -> Floats:
+        return _floats(self._read().col_value)
+
+    def row_values(self) -> Floats:
+        return _floats(self._read().row_value)
+
+    def duals(self) -> Floats:
+        return _floats(self._read().row_dual)
+
+    def reduced_costs(self) -> Floats:
+        return _floats(self._read().col_dual)
+
+    def incumbents(self) -> list[Floats]:
+        best = self.values()
+        saved = (_floats(s.col_value) for s in reversed(self._highs.getSavedMipSolutions()))
+        return [best, *(s for s in saved if s.shape == best.shape and not np.allclose(s, best))]
+
+    def _read(self) -> Any:
+        if self._solution is None:
+            self._solution = self._highs.getSolution()
+        return self._solution
+
+    def _set(self, option: str, value: Any) -> None:
+        _check(self._highs.setOptionValue(option, value))
+
+    def _add_columns(self, costs: Floats, lower: Floats, upper: Floats, matrix: csc_array) -> None:
+        _check(self._highs.addCols(len(costs), costs, lower, upper, *_packed(matrix)))
+
+    def _add_rows(self, matrix: csr_array, lower: Floats, upper: Floats) -> None:
+        _check(self._highs.addRows(len(lower), lower, upper, *_packed(matrix)))
+
+    def _delete_rows(self, rows: Indices) -> None:
+        _check(self._highs.deleteRows(len(rows), rows))
+
+    def _set_objective(self, constant: float, maximise: bool) -> None:
+        sense = highspy.ObjSense
+        self._highs.changeObjectiveOffset(constant)
+        self._highs.changeObjectiveSense(sense.kMaximize if maximise else sense.kMinimize)
+
+
+def _index(positions: ArrayLike) -> tuple[int, Indices]:
+    index = np.asarray(positions, dtype=np.int32)
+    return len(index), index
+
+
+def _floats(values: list[float]) -> Floats:
+    return np.fromiter(values, float, len(values))
+
+
+def _packed(matrix: Any) -> tuple[int, Indices, Indices, Floats]:
+    starts = matrix.indptr[:-1].astype(np.int32)
+    return matrix.nnz, starts, matrix.indices.astype(np.int32), matrix.data
+
+
+def _check(status: Any) -> None:
+    if status == _REFUSED:
+        raise SolverError("HiGHS refused a change: an index, bound or coefficient is out of range")

@@ -1,0 +1,43 @@
+"""Scalars and tables in memory, and the faults found in them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """An instance or a plan as its user sees it: a few scalars and some tables.
+
+    Once conformed to its schema it has every declared scalar, table and column, typed, and each
+    table is indexed 0, 1, 2, ...
+    """
+
+    problem: str
+    scalars: dict[str, Any] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One thing wrong with the input. `row` counts from 0 in the table; a scalar has no table."""
+
+    cause: str
+    table: str | None = None
+    row: int | None = None
+    column: str | None = None
+
+    def __str__(self) -> str:
+        row = None if self.row is None else f"row {self.row + 1}"
+        place = ", ".join(part for part in (self.table, row, self.column) if part)
+        return f"{place}: {self.cause}" if place else self.cause
+
+
+class InputError(ValueError):
+    """Bad input, with every fault that was found."""
+
+    def __init__(self, faults: Sequence[Fault] | str) -> None:
+        self.faults = (Fault(faults),) if isinstance(faults, str) else tuple(faults)
+        super().__init__("\n".join(map(str, self.faults)))

@@ -1,0 +1,50 @@
+"""How a problem declares its scalars and tables."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+Kind = Literal["name", "number", "integer", "boolean"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of a table, or a scalar.
+
+    A column that is not `required` may be absent or have blank cells, which take `default`. With
+    no default a blank is NaN in a numeric column, and None in a name column or a scalar.
+    `references` is "table.column": every value must appear there.
+    """
+
+    name: str
+    kind: Kind
+    doc: str
+    required: bool = True
+    default: Any = None
+    minimum: float | None = None
+    maximum: float | None = None
+    choices: tuple[str, ...] = ()
+    references: str | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table whose rows are unique in `key`. One that is not `required` is empty when absent.
+
+    `matrix` names the (row, column, value) columns of a table that may also be typed as a matrix.
+    """
+
+    name: str
+    doc: str
+    columns: tuple[Column, ...]
+    key: tuple[str, ...] = ()
+    required: bool = True
+    matrix: tuple[str, str, str] | None = None
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The scalars and tables of one problem's instances, or of its plans."""
+
+    problem: str
+    scalars: tuple[Column, ...]
+    tables: tuple[Table, ...]

@@ -1,0 +1,34 @@
+import json
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+
+CASES = Path(__file__).parent / "cases"
+SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+@pytest.fixture(params=["highs", "cplex"])
+def solver(request):
+    if request.param == "cplex" and find_spec("cplex") is None:
+        pytest.skip("cplex is not installed")
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def cases():
+    """The folder of reference instances."""
+    return CASES
+
+
+@pytest.fixture(scope="session")
+def expected():
+    """The independently computed values of the reference instances."""
+    return json.loads((CASES / "expected.json").read_text())
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    if not SHARED_DATA.is_dir():
+        pytest.skip("the published instances are not beside this checkout")
+    return SHARED_DATA
