@@ -1,0 +1,1 @@
+"""Figures, tables and the HTML page of a study. Reads the database only."""

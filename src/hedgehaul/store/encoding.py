@@ -1,0 +1,77 @@
+"""Values and tables as strict JSON, which SQL can read too."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def dumps(value: Any) -> str:
+    """JSON has no NaN or infinity: they become null and the strings "inf" and "-inf"."""
+    try:
+        return _ENCODER.encode(value)
+    except ValueError:
+        return _ENCODER.encode(_finite(value))
+
+
+def encode_tables(tables: Mapping[str, pd.DataFrame]) -> str:
+    """{name: {"columns": [...], "types": [...], "rows": [[...], ...]}}.
+
+    An index with a name is kept as the first columns; any other is dropped.
+    """
+    encoded = {}
+    for name, table in tables.items():
+        if any(level is not None and level not in table for level in table.index.names):
+            table = table.reset_index()
+        columns = [column for _, column in table.items()]
+        encoded[name] = {
+            "columns": [str(column.name) for column in columns],
+            "types": [_type(column) for column in columns],
+            "rows": list(zip(*map(_cells, columns), strict=True)),
+        }
+    return dumps(encoded)
+
+
+def decode_tables(text: str | bytes) -> dict[str, pd.DataFrame]:
+    tables = {}
+    for name, table in json.loads(text).items():
+        cells = list(zip(*table["rows"], strict=True)) or [()] * len(table["columns"])
+        columns = {
+            place: pd.Series(list(values), dtype=kind)
+            for place, (kind, values) in enumerate(zip(table["types"], cells, strict=True))
+        }
+        tables[name] = pd.DataFrame(columns).set_axis(table["columns"], axis="columns")
+    return tables
+
+
+def _type(column: pd.Series) -> str:
+    numeric = column.dtype.kind in "biuf" and not isinstance(column.dtype, pd.CategoricalDtype)
+    return str(column.dtype) if numeric or str(column.dtype) == "str" else "object"
+
+
+def _cells(column: pd.Series) -> list[Any]:
+    if column.hasnans:
+        return column.astype(object).where(column.notna(), None).tolist()
+    return column.tolist()
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        return _finite(value.tolist())
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return value
+
+
+_ENCODER = json.JSONEncoder(allow_nan=False, separators=(",", ":"), default=_plain)
