@@ -1,0 +1,83 @@
+"""Solve the linear relaxation by column generation, because most docks are never used."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hedgehaul.algorithms.context import Context
+from hedgehaul.problems.deployment.data import Instance
+from hedgehaul.problems.deployment.pricing import Quote, free_quote, quote
+from hedgehaul.problems.deployment.program import Program, contested
+from hedgehaul.problems.deployment.schedule import Docks, Schedule
+from hedgehaul.problems.deployment.smoothing import estimate
+from hedgehaul.solver.solution import SolverError
+
+#: A relaxation with no more columns than this is loaded whole.
+_FEW_COLUMNS = 1000
+#: From this many demands on, the first LP is quicker by barrier than by simplex.
+_MANY_DEMANDS = 1500
+_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Relaxed:
+    """The best fractional schedule, None if time ran out first, and the best prices."""
+
+    schedule: Schedule | None
+    quote: Quote
+    solved: bool
+    rounds: int = 0
+    columns: int = 0
+
+    @property
+    def details(self) -> dict[str, float]:
+        solved = {"relaxation": self.quote.bound} if self.solved else {}
+        return {**solved, "lp_rounds": self.rounds, "lp_columns": self.columns}
+
+
+def relax(instance: Instance, context: Context, time_share: float = 1.0) -> Relaxed:
+    """Solve the relaxation within `time_share` of the time limit."""
+
+    def left(share: float = time_share) -> float:
+        return 0.0 if context.expired else share * context.time_limit - context.elapsed
+
+    best = free_quote(instance)
+    context.report(upper=best.bound)
+    worthwhile = np.flatnonzero(instance.best_value > 0)
+    if not len(worthwhile):
+        return Relaxed(Schedule.empty(), best, solved=True)
+    sources, _ = instance.sources.rows(worthwhile)
+    if instance.dock_count + len(sources) <= _FEW_COLUMNS:
+        docks = Docks.of(instance, worthwhile)
+    else:
+        prices, docks = estimate(instance, context.seed, lambda: left(time_share / 2) <= 0)
+        docks = docks[instance.best_value[docks.demands(instance)] > 0]
+        best = min(best, quote(instance, prices), key=lambda q: q.bound)
+        context.report(upper=best.bound)
+    if left() <= 0:
+        return Relaxed(None, best, solved=False)
+
+    program = Program(
+        instance, docks, sources, contested(instance), instance.capacity, context, integer=False
+    )
+    program.session.configure(algorithm="barrier" if len(worthwhile) >= _MANY_DEMANDS else "dual")
+    schedule, rounds, solved = None, 0, False
+    while not solved and left() > 0:
+        status = program.solve(left()).status
+        if status == "limit":
+            break
+        if status != "optimal":
+            raise SolverError(f"the relaxation ended as {status}")
+        rounds += 1
+        schedule, (prices, surplus) = program.schedule(), program.duals()
+        latest = quote(instance, prices)
+        best = min(latest, best, key=lambda q: q.bound)
+        context.report(upper=best.bound)
+        gain = latest.margin - np.maximum(surplus, 0.0)
+        better = latest.docks[gain > _TOLERANCE * instance.typical_value]
+        better = better[~np.isin(better.keys(instance), program.docks.keys(instance))]
+        solved = not len(better) or best.bound <= schedule.value(instance) * (1 + _TOLERANCE)
+        if not solved:
+            program.add(better)
+            program.session.configure(algorithm="primal")
+    return Relaxed(schedule, best, solved, rounds, len(program.docks) + len(sources))

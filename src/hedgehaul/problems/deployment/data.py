@@ -1,0 +1,161 @@
+"""A deployment instance as arrays.
+
+Location capacities, daily throughput limits and supplier stocks are all *resources*, numbered in
+that order. A deployment takes one unit of each resource that it touches. A *slot* is a location on
+a day.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.sparse import csr_array, hstack
+
+from hedgehaul.solver.solution import Floats
+
+Ints: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
+Names: TypeAlias = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The days, locations or suppliers open to each demand: a row a choice, sorted by demand."""
+
+    demand: Ints
+    item: Ints
+    cost: Floats
+    demand_count: int
+
+    @cached_property
+    def starts(self) -> Ints:
+        return np.searchsorted(self.demand, np.arange(self.demand_count + 1))
+
+    @cached_property
+    def counts(self) -> Ints:
+        return np.diff(self.starts)
+
+    def rows(self, demands: Ints) -> tuple[Ints, Ints]:
+        """The rows of these demands, and for each row its demand's position in `demands`."""
+        counts = self.counts[demands]
+        owner = np.repeat(np.arange(len(demands)), counts)
+        return (self.starts[demands + 1] - np.cumsum(counts))[owner] + np.arange(len(owner)), owner
+
+    def reduce(self, operation: np.ufunc, scores: NDArray[Any], empty: float) -> Floats:
+        """`operation` over each demand's rows; `empty` where it has none."""
+        result, some = np.full(self.demand_count, empty), self.counts > 0
+        result[some] = operation.reduceat(scores, self.starts[:-1][some])
+        return result
+
+    def best(self, scores: Floats) -> tuple[Floats, Ints]:
+        """Each demand's highest score and a row that has it; −∞ and −1 where it has no row."""
+        top = self.reduce(np.maximum, scores, -np.inf)
+        winners = np.flatnonzero(scores == top[self.demand])
+        row = np.full(self.demand_count, -1)
+        row[self.demand[winners]] = winners
+        return top, row
+
+    def of(self, demands: Ints) -> "Choices":
+        rows, owner = self.rows(demands)
+        return Choices(owner, self.item[rows], self.cost[rows], len(demands))
+
+
+@dataclass(frozen=True)
+class Instance:
+    """`members` is groups × locations. `limit_group` and `limit_day` name each throughput limit."""
+
+    demands: Names
+    unmet_cost: Floats
+    probability: Floats
+    locations: Names
+    suppliers: Names
+    groups: Names
+    days: Ints
+    members: csr_array
+    limit_group: Ints
+    limit_day: Ints
+    capacity: Floats
+    dates: Choices
+    places: Choices
+    sources: Choices
+
+    @property
+    def first_limit(self) -> int:
+        return len(self.locations)
+
+    @property
+    def first_supplier(self) -> int:
+        return len(self.locations) + len(self.limit_group)
+
+    @property
+    def uncertain(self) -> bool:
+        return bool((self.probability < 1).any())
+
+    @property
+    def dock_count(self) -> int:
+        """How many (demand, day, location) triples are allowed."""
+        return int(self.dates.counts @ self.places.counts)
+
+    @cached_property
+    def date_value(self) -> Floats:
+        """What each row of `dates` earns before the supplier is paid."""
+        return self.unmet_cost[self.dates.demand] - self.dates.cost
+
+    @cached_property
+    def best_value(self) -> Floats:
+        """What each demand would earn if nothing were scarce."""
+        dock = self.dates.reduce(np.maximum, self.date_value, -np.inf)
+        supply = self.sources.reduce(np.minimum, self.sources.cost, np.inf)
+        return np.where(self.places.counts > 0, np.maximum(dock - supply, 0.0), 0.0)
+
+    @cached_property
+    def typical_value(self) -> float:
+        """The scale that tolerances are relative to."""
+        values = self.best_value[self.best_value > 0]
+        return float(max(np.median(values), values.max() * 1e-10)) if len(values) else 1.0
+
+    @cached_property
+    def suits(self) -> csr_array:
+        """Demands × locations: 1 where the location is open to the demand."""
+        places, shape = self.places, (len(self.demands), len(self.locations))
+        return csr_array((np.ones(len(places.item)), places.item, places.starts), shape)
+
+    @cached_property
+    def slot_use(self) -> csr_array:
+        """Slots × resources: 1 where docking in the slot takes a unit of the resource."""
+        slots = len(self.locations) * len(self.days)
+        covered = self.members[self.limit_group].tocoo()
+        slot = self.slot(covered.col.astype(np.int64), self.limit_day[covered.row])
+        shape = (slots, len(self.limit_group) + len(self.suppliers))
+        limits = csr_array((np.ones(len(slot)), (slot, covered.row)), shape=shape)
+        space = one_hot(np.repeat(np.arange(len(self.locations)), len(self.days)), self.first_limit)
+        return hstack([space, limits], format="csr")
+
+    def slot(self, location: Any, day: Any) -> Any:
+        return location * len(self.days) + day
+
+    def only(self, demands: Ints) -> "Instance":
+        """The instance in which exactly these demands come."""
+        return replace(
+            self,
+            demands=self.demands[demands],
+            unmet_cost=self.unmet_cost[demands],
+            probability=np.ones(len(demands)),
+            dates=self.dates.of(demands),
+            places=self.places.of(demands),
+            sources=self.sources.of(demands),
+        )
+
+
+def positions(names: Names, wanted: Any) -> Ints:
+    """Where each of `wanted` stands among `names`; −1 where it does not."""
+    return pd.Index(names).get_indexer(wanted).astype(np.int64)
+
+
+def one_hot(columns: Ints, width: int) -> csr_array:
+    """A matrix with a single 1 in each row."""
+    count = len(columns)
+    return csr_array((np.ones(count), columns, np.arange(count + 1)), shape=(count, width))

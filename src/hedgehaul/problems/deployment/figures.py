@@ -1,0 +1,144 @@
+"""A schedule by day and location, and a study's gaps beside the proved ones."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from hedgehaul.problems.deployment.timetable import draw_plan
+from hedgehaul.problems.exhibit import Exhibit, StudyView
+
+__all__ = ["draw_plan", "exhibits"]
+
+#: The generator's settings that the gap is drawn against, where a study varies them.
+_AXES = {
+    "tightness": "tightness (demand / capacity)",
+    "location_tightness": "tightness of locations",
+    "supplier_tightness": "tightness of suppliers",
+    "throughput_tightness": "tightness of daily limits",
+    "demands": "demands",
+}
+_PROVED = {1.5: "3/2: reached by three demands", 4.0: "4: proved never to be exceeded"}
+_TICKS = (1, 1.001, 1.01, 1.1, 1.5, 2, 4)
+
+
+def exhibits(study: StudyView) -> Iterator[Exhibit]:
+    ratios = _ratios(study.runs)
+    if len(ratios):
+        for setting, label in _AXES.items():
+            if (figure := _against(study, ratios, setting, label)) is not None:
+                yield Exhibit(
+                    f"gap-by-{setting.replace('_', '-')}",
+                    f"Relaxation over value, by {setting.replace('_', ' ')}",
+                    "The relaxation divided by each method's value: the mean over instances, in a "
+                    "band from least to most. For exact this is the integrality gap, and only runs "
+                    "that proved their optimum count. The scale is logarithmic in the excess over 1.",
+                    figure,
+                )
+        yield Exhibit(
+            "integrality-gap",
+            "Integrality gap and the roundings",
+            "The relaxation divided by each method's value. For exact, where it proved its optimum, "
+            "this is the integrality gap. Where groups are nested no rounding exceeds 4.",
+            ratios.groupby(["family", "label"], as_index=False)["ratio"]
+            .agg(instances="count", mean="mean", worst="max")
+            .rename(columns={"label": "method"}),
+        )
+    if (figure := _demand_sets(study)) is not None:
+        yield Exhibit(
+            "demand-sets",
+            "Value and gap when demands may not come",
+            "Each method schedules the same random sets of demands. Values are relative to the mean "
+            "relaxation of their instance's sets; the gap is the share of a set's own relaxation "
+            "that the schedule misses.",
+            figure,
+        )
+
+
+def _ratios(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs with a plan, each with its instance's relaxation over its value."""
+    if "detail.relaxation" not in runs:
+        return runs[:0]
+    relaxation = runs.groupby("instance")["detail.relaxation"].transform("min")
+    family = runs.get("setting.family", pd.Series(np.nan, runs.index, dtype=object))
+    runs = runs.assign(ratio=relaxation / runs["lower_bound"], family=family.fillna("other"))
+    unproved = (runs["method"] == "exact") & (runs["status"] != "optimal")
+    return runs[np.isfinite(runs["ratio"]) & ~unproved]
+
+
+def _against(study: StudyView, ratios: pd.DataFrame, setting: str, label: str) -> Figure | None:
+    """A panel for each family in which the setting varies."""
+    if f"setting.{setting}" not in ratios:
+        return None
+    ratios = ratios.assign(
+        x=pd.to_numeric(ratios[f"setting.{setting}"]), excess=(ratios["ratio"] - 1).clip(lower=0)
+    ).dropna(subset="x")
+    panels = [(name, rows) for name, rows in ratios.groupby("family") if rows["x"].nunique() > 1]
+    if not panels:
+        return None
+    figure = Figure(figsize=(2.2 + 4 * len(panels), 4.2), layout="constrained")
+    axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
+    labels = sorted(ratios["label"].unique())
+    for ax, (family, rows) in zip(axes, panels, strict=True):
+        sns.lineplot(
+            rows,
+            x="x",
+            y="excess",
+            hue="label",
+            style="label",
+            hue_order=labels,
+            style_order=labels,
+            palette={name: study.colour(name) for name in labels},
+            markers=True,
+            errorbar=("pi", 100),
+            err_kws={"alpha": 0.12, "linewidth": 0},
+            legend=ax is axes[-1],
+            ax=ax,
+        )
+        ax.set(title=f"{family} family", xlabel=label, ylabel="relaxation / value")
+        if setting == "demands":
+            sizes = np.unique(rows["x"])
+            ax.set_xscale("log")
+            ax.set_xticks(sizes, [f"{size:,.0f}" for size in sizes])
+        _mark_proved(ax, rows["excess"].max())
+    sns.move_legend(axes[-1], "upper left", bbox_to_anchor=(1, 1), title=None, frameon=False)
+    return figure
+
+
+def _mark_proved(ax: Axes, worst: float) -> None:
+    ax.set_yscale("symlog", linthresh=1e-3, linscale=0.6)
+    ax.set_yticks([tick - 1 for tick in _TICKS], [f"{tick:g}" for tick in _TICKS])
+    ax.set_ylim(-1e-4, 2.5 * max(worst, 3.0))
+    ax.minorticks_off()
+    for ratio, text in _PROVED.items():
+        ax.axhline(ratio - 1, color="0.3", linestyle=":", linewidth=1)
+        place = ax.get_yaxis_transform()
+        ax.text(0.02, 1.08 * (ratio - 1), text, transform=place, va="bottom", size=8, color="0.3")
+
+
+def _demand_sets(study: StudyView) -> Figure | None:
+    runs = study.runs
+    if "metric.gap_to_relaxation_mean" not in runs:
+        return None
+    tables = []
+    for run in runs.dropna(subset="metric.gap_to_relaxation_mean").itertuples():
+        sets = study.tables(run.run_id)["demand_sets"]
+        if (scale := sets["relaxation"].mean()) > 0:
+            tables.append(sets.assign(method=run.label, value=sets["value"] / scale))
+    if not tables:
+        return None
+    sets = pd.concat(tables, ignore_index=True)
+    palette = {name: study.colour(name) for name in sets["method"].unique()}
+    figure = Figure(figsize=(10.2, 3.8), layout="constrained")
+    left, right = figure.subplots(1, 2, sharey=True)
+    sns.ecdfplot(sets, x="value", hue="method", palette=palette, legend=False, ax=left)
+    sns.ecdfplot(sets, x="gap_to_relaxation", hue="method", palette=palette, ax=right)
+    left.set(xlabel="value / mean relaxation", ylabel="share of demand sets", ylim=(0, 1.02))
+    right.set(xlabel="gap to the relaxation")
+    right.xaxis.set_major_formatter(PercentFormatter(1))
+    sns.move_legend(right, "upper left", bbox_to_anchor=(1, 1), title=None, frameon=False)
+    return figure

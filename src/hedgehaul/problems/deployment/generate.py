@@ -1,0 +1,229 @@
+"""Random instances: locations in halls, halls in sites, sites in regions."""
+
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from hedgehaul.problems.deployment.data import Ints
+from hedgehaul.problems.method import Options
+from hedgehaul.tables.dataset import Dataset
+
+_HALLS_PER_SITE = 2
+_SITES_PER_REGION = 4
+#: A level's daily limits add up to this much more than the regions', so that any of them may bind.
+_HEADROOM = {"hall": 1.35, "site": 1.15, "region": 1.0}
+
+
+def _count(description: str, most: int) -> Any:
+    return Field(None, ge=1, le=most, description=description)
+
+
+def _tightness(description: str) -> Any:
+    return Field(None, ge=0.01, description=description)
+
+
+class Settings(Options):
+    family: Literal["fleet", "fractional"] = Field(
+        "fleet",
+        description="fleet: many demands share each resource. fractional: demands in threes, "
+        "each two of which compete, so that the relaxation gives each a half.",
+    )
+    demands: int = Field(60, ge=1, le=100_000, description="Number of demands.")
+    days: int = Field(10, ge=2, le=366, description="Number of days.")
+    locations: int | None = _count("Fleet only. Default: demands / 50, at least 10.", 10_000)
+    suppliers: int | None = _count("Fleet only. Default: demands / 200, at least 5.", 10_000)
+    window: int | None = _count("Fleet only. Days open to a demand. Default: days / 4.", 366)
+    location_choices: int | None = _count(
+        "Fleet only. Locations open to a demand. Default: a fifth of its region's.", 40
+    )
+    supplier_choices: int | None = _count("Fleet only. Suppliers open to a demand. Default: 3.", 50)
+    overlap: float = Field(
+        0.3,
+        ge=0,
+        le=1,
+        description="Fractional only. Chance that a demand has a second location, and a second "
+        "supplier, in another three.",
+    )
+    tightness: float | None = _tightness(
+        "Demand over capacity, for every resource. Default: 1.1 for fleet, 2 for fractional."
+    )
+    location_tightness: float | None = _tightness("Tightness of the locations alone.")
+    supplier_tightness: float | None = _tightness("Tightness of the suppliers alone.")
+    throughput_tightness: float | None = _tightness("Tightness of the daily limits alone.")
+    uncertain_share: float = Field(
+        0.0, ge=0, le=1, description="Share of demands with a probability, drawn from 0.5 to 0.95."
+    )
+
+    @model_validator(mode="after")
+    def _fits_the_family(self) -> Self:
+        fleet_only = ("locations", "suppliers", "window", "location_choices", "supplier_choices")
+        given = [name for name in fleet_only if getattr(self, name) is not None]
+        if self.family == "fractional" and given:
+            raise ValueError(f"the fractional family sets its own {', '.join(given)}")
+        return self
+
+    def tightness_of(self, resource: str) -> float:
+        usual = 1.1 if self.family == "fleet" else 2.0
+        return getattr(self, f"{resource}_tightness") or self.tightness or usual
+
+
+def generate(settings: Settings, seed: int) -> Dataset:
+    rng = np.random.default_rng(seed)
+    tables = (_fleet if settings.family == "fleet" else _fractional)(settings, rng)
+    if settings.uncertain_share:
+        count = settings.demands
+        uncertain = rng.random(count) < settings.uncertain_share
+        chance = rng.uniform(0.5, 0.95, count).round(2)
+        tables["demands"]["probability"] = np.where(uncertain, chance, 1.0)
+    return Dataset("deployment", {}, {name: _named(table) for name, table in tables.items()})
+
+
+def _fleet(settings: Settings, rng: np.random.Generator) -> dict[str, dict[str, Any]]:
+    """A demand wants one region and a run of days, and costs more the later it docks."""
+    count, days = settings.demands, settings.days
+    locations = settings.locations or max(count // 50, 10)
+    suppliers = settings.suppliers or max(count // 200, 5)
+    window = min(settings.window or -(-days // 4), days)
+    levels = _levels(locations, per_hall=5)
+    demand = np.arange(count)
+
+    region = levels["region"]
+    suited = []
+    for home in region[rng.integers(locations, size=count)]:
+        near = np.flatnonzero(region == home)
+        choices = min(settings.location_choices or max(len(near) // 5, 2), len(near))
+        suited.append(rng.choice(near, choices, replace=False))
+    sources = min(settings.supplier_choices or 3, suppliers)
+    able = np.concatenate([rng.choice(suppliers, sources, replace=False) for _ in demand])
+    first = rng.integers(days - window + 1, size=count)
+    lateness = rng.uniform(8, 45, count)[:, None] * np.arange(window) / window
+
+    def capacity(load: Any, resource: str) -> Ints:
+        spread = rng.uniform(0.6, 1.4, len(load))
+        return _round(load * spread / spread.mean() / settings.tightness_of(resource), rng)
+
+    limits = []
+    for level, group in levels.items():
+        daily = np.repeat(np.bincount(group) * count / locations / days, days)
+        index, day = np.divmod(np.arange(len(daily)), days)
+        most = capacity(daily * _HEADROOM[level], "throughput")
+        limits.append({"group": _labels(level + "-", index), "day": day, "capacity": most})
+    return {
+        "demands": {"demand": demand, "unmet_cost": rng.integers(40, 101, count)},
+        "locations": {
+            "location": np.arange(locations),
+            "capacity": capacity(np.full(locations, count / locations), "location"),
+        },
+        "suppliers": {
+            "supplier": np.arange(suppliers),
+            "stock": capacity(np.full(suppliers, count / suppliers), "supplier"),
+        },
+        "groups": _groups(levels),
+        "throughput": _joined(limits),
+        "dock_costs": {
+            "demand": np.repeat(demand, window),
+            "day": (first[:, None] + np.arange(window)).ravel(),
+            "cost": lateness.round().ravel(),
+        },
+        "demand_locations": {
+            "demand": np.repeat(demand, [len(some) for some in suited]),
+            "location": np.concatenate(suited),
+        },
+        "demand_suppliers": {
+            "demand": np.repeat(demand, sources),
+            "supplier": able,
+            "cost": rng.integers(1, 16, len(able)),
+        },
+    }
+
+
+def _fractional(settings: Settings, rng: np.random.Generator) -> dict[str, dict[str, Any]]:
+    """Each three has a hall of two locations, two suppliers and two days.
+
+    The first and second share a location, the second and third a supplier, the third and first a
+    day. With capacities of 1 a schedule meets one of them and the relaxation one and a half.
+    """
+    count = settings.demands
+    threes = -(-count // 3)
+    demand = np.arange(count)
+    three, role = np.divmod(demand, 3)
+    location, supplier = 2 * three + (role == 2), 2 * three + (role == 0)
+    day = rng.integers(settings.days - 1, size=threes)[three] + (role == 1)
+    levels = _levels(2 * threes, per_hall=2)
+
+    def capacity(load: Any, resource: str) -> Ints:
+        return np.maximum(_round(load / settings.tightness_of(resource), rng), 1)
+
+    def with_second(first: Ints) -> tuple[Ints, Ints]:
+        some = demand[(rng.random(count) < settings.overlap) & (threes > 1)]
+        other = (three[some] + rng.integers(1, max(threes, 2), len(some))) % threes
+        return np.r_[demand, some], np.r_[first, 2 * other]
+
+    limits = []
+    for level, group in levels.items():
+        (index, when), load = np.unique([group[location], day], axis=1, return_counts=True)
+        most = capacity(load * _HEADROOM[level] if level != "hall" else load, "throughput")
+        limits.append({"group": _labels(level + "-", index), "day": when, "capacity": most})
+    placed, places = with_second(location)
+    supplied, sources = with_second(supplier)
+    resources = np.arange(2 * threes)
+    return {
+        "demands": {"demand": demand, "unmet_cost": rng.integers(90, 101, count)},
+        "locations": {
+            "location": resources,
+            "capacity": capacity(np.bincount(location, minlength=2 * threes), "location"),
+        },
+        "suppliers": {
+            "supplier": resources,
+            "stock": capacity(np.bincount(supplier, minlength=2 * threes), "supplier"),
+        },
+        "groups": _groups(levels),
+        "throughput": _joined(limits),
+        "dock_costs": {"demand": demand, "day": day, "cost": rng.integers(0, 4, count)},
+        "demand_locations": {"demand": placed, "location": places},
+        "demand_suppliers": {
+            "demand": supplied,
+            "supplier": sources,
+            "cost": rng.integers(1, 6, len(sources)),
+        },
+    }
+
+
+def _levels(locations: int, per_hall: int) -> dict[str, Ints]:
+    """Each location's hall, site and region."""
+    hall = np.arange(locations) // per_hall
+    site = hall // _HALLS_PER_SITE
+    return {"hall": hall, "site": site, "region": site // _SITES_PER_REGION}
+
+
+def _groups(levels: dict[str, Ints]) -> dict[str, Any]:
+    return _joined(
+        [
+            {"group": _labels(level + "-", group), "location": np.arange(len(group))}
+            for level, group in levels.items()
+        ]
+    )
+
+
+def _round(amounts: Any, rng: np.random.Generator) -> Ints:
+    """Round up or down at random, keeping the mean."""
+    return np.floor(amounts + rng.random(len(amounts))).astype(np.int64)
+
+
+def _joined(parts: list[dict[str, Any]]) -> dict[str, Any]:
+    return {column: np.concatenate([part[column] for part in parts]) for column in parts[0]}
+
+
+def _labels(prefix: str, indices: Ints) -> Any:
+    return np.array([f"{prefix}{k + 1}" for k in range(indices.max() + 1)], dtype=object)[indices]
+
+
+def _named(columns: dict[str, Any]) -> pd.DataFrame:
+    """Turn indices into names, and count days from 1."""
+    for name in columns.keys() & {"demand", "location", "supplier"}:
+        columns[name] = _labels(name[0].upper(), columns[name])
+    if "day" in columns:
+        columns["day"] = columns["day"] + 1
+    return pd.DataFrame(columns)

@@ -1,0 +1,56 @@
+"""What each demand would choose if resources had prices instead of limits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hedgehaul.problems.deployment.data import Instance
+from hedgehaul.problems.deployment.schedule import Docks
+from hedgehaul.solver.solution import Floats
+
+
+@dataclass(frozen=True)
+class Quote:
+    """Each demand's best dock at some prices, and its `margin` after paying for all it takes.
+
+    The margin is −∞, and the dock meaningless, where a demand lacks a day, location or supplier.
+    `bound` is the Lagrangian bound, which holds at any prices that are not negative.
+    """
+
+    prices: Floats
+    slot_price: Floats
+    source_price: Floats
+    docks: Docks
+    margin: Floats
+    bound: float
+
+
+def quote(instance: Instance, prices: Floats) -> Quote:
+    """Price every dock without listing them: there may be days × locations to a demand."""
+    dates, places, sources = instance.dates, instance.places, instance.sources
+    prices = np.maximum(prices, 0.0)
+    slot_price = instance.slot_use @ prices
+    grid = slot_price.reshape(len(instance.locations), len(instance.days))
+    cheapest = np.full((len(instance.demands), len(instance.days)), np.inf)
+    for rank in range(places.counts.max(initial=0)):
+        some = np.flatnonzero(places.counts > rank)
+        cheapest[some] = np.minimum(cheapest[some], grid[places.item[places.starts[some] + rank]])
+    earned, date = dates.best(instance.date_value - cheapest[dates.demand, dates.item])
+    source_price = sources.cost + prices[instance.first_supplier + sources.item]
+    margin = earned - sources.reduce(np.minimum, source_price, np.inf)
+
+    location = np.full(len(instance.demands), -1)
+    able = np.flatnonzero(np.isfinite(margin))
+    open_places = places.of(able)
+    day = dates.item[date[able]][open_places.demand]
+    # Break ties at random, so that demands do not all crowd into the same location.
+    jitter = np.random.default_rng(0).random(len(day)) * 1e-12 * instance.typical_value
+    _, row = open_places.best(jitter - grid[open_places.item, day])
+    location[able] = open_places.item[row]
+
+    bound = float(np.maximum(margin, 0.0).sum() + prices @ instance.capacity)
+    return Quote(prices, slot_price, source_price, Docks(date, location), margin, bound)
+
+
+def free_quote(instance: Instance) -> Quote:
+    return quote(instance, np.zeros(len(instance.capacity)))

@@ -1,0 +1,139 @@
+"""The linear or integer program (EC.3)–(EC.9) over some of the docks."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression
+from scipy.sparse import csr_array, hstack
+
+from hedgehaul.algorithms.context import Context
+from hedgehaul.problems.deployment.data import Instance, Ints, one_hot
+from hedgehaul.problems.deployment.schedule import Docks, Schedule, source_use
+from hedgehaul.solver.solution import Floats, Solution
+
+_NOISE = 1e-9
+
+
+class Program:
+    """`dock` is the paper's z and `source` its w; `capacity` holds ρ, δ and σ.
+
+    Only `resources` get a row, and only the demands of `sources` take part. The solver sees values
+    divided by a power of two that brings them to a size that suits its tolerances.
+    """
+
+    def __init__(
+        self,
+        instance: Instance,
+        docks: Docks,
+        sources: Ints,
+        resources: Ints,
+        capacity: Floats,
+        context: Context,
+        *,
+        integer: bool,
+    ) -> None:
+        self._instance, self._integer = instance, integer
+        self.docks, self._sources, self._resources = docks, sources, resources
+        self._demands = np.unique(instance.sources.demand[sources])
+        self._unit = 2.0 ** round(np.log2(instance.typical_value / 64))
+        model = self._model(capacity)
+        self.session = context.session(model)
+        self._dock_columns = self.session.columns(model.dock)
+        self._source_columns = self.session.columns(model.source)
+        self._once, self._limit = self.session.rows(model.once), self.session.rows(model.limit)
+
+    def _model(self, capacity: Floats) -> Any:
+        instance, docks, sources = self._instance, self.docks, self._sources
+        model = pyo.ConcreteModel()
+        domain = pyo.Binary if self._integer else pyo.NonNegativeReals
+        model.dock = pyo.Var(range(len(docks)), domain=domain)
+        model.source = pyo.Var(range(len(sources)), domain=domain)
+        dock, source = list(model.dock.values()), list(model.source.values())
+        docked = _sums(self._by_demand(docks.demands(instance)), dock)
+        supplied = _sums(self._by_demand(instance.sources.demand[sources]), source)
+        docking = _sums(docks.use(instance)[:, self._resources], dock)
+        shipping = _sums(source_use(instance, sources)[:, self._resources], source)
+        # Cut to a size that the solver takes, yet not so far that the row could get a price.
+        most = np.minimum(capacity[self._resources], len(self._demands) + 1).tolist()
+        demands = range(len(self._demands))
+
+        # `add` relies on the order of these rows.
+        model.balance = pyo.Constraint(demands, rule=lambda _, d: (0, docked[d] - supplied[d], 0))
+        model.limit = pyo.Constraint(
+            range(len(most)), rule=lambda _, r: (None, docking[r] + shipping[r], most[r])
+        )
+        model.once = pyo.Constraint(demands, rule=lambda _, d: (None, supplied[d], 1))
+        gains = np.r_[instance.date_value[docks.date], -instance.sources.cost[sources]] / self._unit
+        model.worth = pyo.Objective(
+            expr=LinearExpression(linear_coefs=gains.tolist(), linear_vars=dock + source),
+            sense=pyo.maximize,
+        )
+        return model
+
+    def _by_demand(self, demands: Ints) -> csr_array:
+        return one_hot(np.searchsorted(self._demands, demands), len(self._demands))
+
+    def add(self, docks: Docks) -> None:
+        """Append docks to the live model."""
+        instance = self._instance
+        entries = hstack(
+            [
+                self._by_demand(docks.demands(instance)),
+                docks.use(instance)[:, self._resources],
+                csr_array((len(docks), len(self._demands))),
+            ],
+            format="csr",
+        )
+        gains = instance.date_value[docks.date] / self._unit
+        columns = self.session.add_columns(gains, 0, 1 if self._integer else np.inf, entries.T)
+        if self._integer:
+            self.session.set_integer(columns, True)
+        self.docks += docks
+        self._dock_columns = np.r_[self._dock_columns, columns]
+
+    def start_from(self, schedule: Schedule) -> None:
+        docked = np.isin(self.docks.keys(self._instance), schedule.docks.keys(self._instance))
+        supplied = np.isin(self._sources, schedule.sources)
+        self.session.set_start(
+            np.r_[self._dock_columns, self._source_columns], np.r_[docked, supplied]
+        )
+
+    def solve(self, seconds: float, gap: float = 0.0) -> Solution:
+        status, *figures = self.session.solve(seconds, gap)
+        return Solution(status, *(None if f is None else f * self._unit for f in figures))
+
+    def schedule(self) -> Schedule:
+        values = self.session.values()
+        dock, source = values[self._dock_columns], values[self._source_columns]
+        if self._integer:
+            return Schedule.whole(self.docks[dock > 0.5], self._sources[source > 0.5])
+        docked, supplied = dock > _NOISE, source > _NOISE
+        return Schedule(self.docks[docked], dock[docked], self._sources[supplied], source[supplied])
+
+    def duals(self) -> tuple[Floats, Floats]:
+        """The price of each resource, and the surplus of each demand."""
+        duals = self.session.duals() * self._unit
+        prices = np.zeros(len(self._instance.capacity))
+        surplus = np.zeros(len(self._instance.demands))
+        prices[self._resources], surplus[self._demands] = duals[self._limit], duals[self._once]
+        return prices, surplus
+
+
+def contested(instance: Instance) -> Ints:
+    """The resources that more demands might ask for than they can serve."""
+    dates, places = instance.dates, instance.places
+    at_location = np.bincount(places.item, minlength=len(instance.locations))
+    on_day = np.bincount(dates.item, minlength=len(instance.days))
+    at_group = instance.members @ at_location
+    at_limit = np.minimum(at_group[instance.limit_group], on_day[instance.limit_day])
+    at_supplier = np.bincount(instance.sources.item, minlength=len(instance.suppliers))
+    return np.flatnonzero(np.r_[at_location, at_limit, at_supplier] > instance.capacity)
+
+
+def _sums(incidence: csr_array, variables: list[Any]) -> list[Any]:
+    """For each column of a variables × rows matrix of ones, the sum of its variables."""
+    by_row = incidence.tocsc()
+    members = [variables[k] for k in by_row.indices.tolist()]
+    return [LinearExpression(members[a:b]) for a, b in pairwise(by_row.indptr.tolist())]

@@ -1,0 +1,114 @@
+"""Schedules, whole and fractional.
+
+A *dock* is a demand on one of its days at one of its locations, the paper's z. A *source* is a
+demand with one of its suppliers, the paper's w, and is named by its row in `Instance.sources`.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from hedgehaul.problems.deployment.data import Instance, Ints, one_hot
+from hedgehaul.problems.method import Plan
+from hedgehaul.solver.solution import Floats
+
+
+@dataclass(frozen=True)
+class Docks:
+    """Docks, each a row of `Instance.dates` and a location."""
+
+    date: Ints
+    location: Ints
+
+    @classmethod
+    def of(cls, instance: Instance, demands: Ints) -> "Docks":
+        """Every dock of these demands that could earn anything."""
+        dates, _ = instance.dates.rows(demands)
+        cheapest = instance.sources.reduce(np.minimum, instance.sources.cost, np.inf)
+        dates = dates[instance.date_value[dates] > cheapest[instance.dates.demand[dates]]]
+        places, owner = instance.places.rows(instance.dates.demand[dates])
+        return cls(dates[owner], instance.places.item[places])
+
+    def __len__(self) -> int:
+        return len(self.date)
+
+    def __getitem__(self, which: Any) -> "Docks":
+        return Docks(self.date[which], self.location[which])
+
+    def __add__(self, more: "Docks") -> "Docks":
+        return Docks(np.r_[self.date, more.date], np.r_[self.location, more.location])
+
+    def keys(self, instance: Instance) -> Ints:
+        """A number that tells each dock from every other."""
+        return self.date * len(instance.locations) + self.location
+
+    def demands(self, instance: Instance) -> Ints:
+        return instance.dates.demand[self.date]
+
+    def slots(self, instance: Instance) -> Ints:
+        return instance.slot(self.location, instance.dates.item[self.date])
+
+    def use(self, instance: Instance) -> csr_array:
+        """Docks × resources."""
+        return instance.slot_use[self.slots(instance)]
+
+
+def source_use(instance: Instance, sources: Ints) -> csr_array:
+    """Sources × resources."""
+    return one_hot(instance.first_supplier + instance.sources.item[sources], len(instance.capacity))
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Shares of docks and sources. In a whole schedule every share is 1."""
+
+    docks: Docks
+    dock_share: Floats
+    sources: Ints
+    source_share: Floats
+
+    @classmethod
+    def whole(cls, docks: Docks, sources: Ints) -> "Schedule":
+        """Both are put in the demands' order, so that the k-th dock goes with the k-th source."""
+        ones = np.ones(len(sources))
+        return cls(docks[np.argsort(docks.date)], ones, np.sort(sources), ones)
+
+    @classmethod
+    def empty(cls) -> "Schedule":
+        none = np.zeros(0, dtype=np.int64)
+        return cls.whole(Docks(none, none), none)
+
+    def __add__(self, more: "Schedule") -> "Schedule":
+        """Two whole schedules of different demands, together."""
+        return Schedule.whole(self.docks + more.docks, np.r_[self.sources, more.sources])
+
+    def __getitem__(self, which: Any) -> "Schedule":
+        """Some deployments of a whole schedule."""
+        return Schedule.whole(self.docks[which], self.sources[which])
+
+    def demands(self, instance: Instance) -> Ints:
+        return self.docks.demands(instance)
+
+    def value(self, instance: Instance) -> float:
+        earned = instance.date_value[self.docks.date] @ self.dock_share
+        return float(earned - instance.sources.cost[self.sources] @ self.source_share)
+
+    def use(self, instance: Instance) -> Floats:
+        """How much of each resource is taken."""
+        docked = self.dock_share @ self.docks.use(instance)
+        return docked + self.source_share @ source_use(instance, self.sources)
+
+    def plan(self, instance: Instance) -> Plan:
+        """A whole schedule under the user's names, by day."""
+        table = pd.DataFrame(
+            {
+                "demand": instance.demands[self.demands(instance)],
+                "day": instance.days[instance.dates.item[self.docks.date]],
+                "location": instance.locations[self.docks.location],
+                "supplier": instance.suppliers[instance.sources.item[self.sources]],
+            }
+        )
+        return {"schedule": table.sort_values("day", kind="stable", ignore_index=True)}

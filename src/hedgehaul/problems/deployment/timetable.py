@@ -1,0 +1,95 @@
+"""Draw a schedule with a row for each location and a column for each day."""
+
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch, Rectangle
+from matplotlib.ticker import MaxNLocator
+
+from hedgehaul.problems.deployment.checking import checked
+from hedgehaul.problems.deployment.data import Instance, Ints, Names
+from hedgehaul.problems.deployment.schedule import Schedule
+from hedgehaul.problems.method import Plan
+
+#: Beyond any of these, cells show how many demands dock rather than which.
+_NAMED_DAYS, _NAMED_LINES, _NAMED_SUPPLIERS = 14, 45, 10
+_MOST_TICKS = 30
+
+
+def draw_plan(instance: Instance, plan: Plan) -> Figure:
+    schedule = checked(instance, plan)
+    rows, days = max(len(instance.locations), 1), max(len(instance.days), 1)
+    count = np.bincount(schedule.docks.slots(instance), minlength=rows * days).reshape(rows, days)
+    lines = rows * max(int(count.max()), 1)
+    named = (
+        days <= _NAMED_DAYS
+        and lines <= _NAMED_LINES
+        and len(instance.suppliers) <= _NAMED_SUPPLIERS
+    )
+    height = 2 + 0.2 * max(lines, 1.6 * rows) if named else min(2.5 + 0.18 * rows, 8)
+    figure = Figure(figsize=(10, height), layout="constrained")
+    grid, room = figure.subplots(1, 2, sharey=True, width_ratios=(7, 1))
+    if named:
+        _name_demands(figure, grid, instance, schedule, count)
+    else:
+        cells = np.ma.masked_equal(count, 0)
+        image = grid.imshow(cells, cmap="crest", vmin=0, aspect="auto", interpolation="nearest")
+        figure.colorbar(image, ax=room, label="deployments", ticks=MaxNLocator(integer=True))
+
+    capacity = instance.capacity[: instance.first_limit]
+    used = count.sum(axis=1)[: len(capacity)] / np.maximum(capacity, 1)
+    room.barh(np.arange(len(used)), used, color="0.6", linewidth=0)
+    room.set(xlim=(0, 1), xlabel="capacity used")
+    room.set_xticks([0, 1], ["0", "100 %"])
+    grid.set_xticks(*_ticks(instance.days))
+    grid.set_yticks(*_ticks(instance.locations), parse_math=False)
+    grid.set(xlim=(-0.5, days - 0.5), ylim=(rows - 0.5, -0.5), xlabel="day", ylabel="location")
+    grid.set_title(
+        f"{len(schedule.docks):,} of {len(instance.demands):,} demands met, "
+        f"for a value of {schedule.value(instance):,.10g}"
+    )
+    for ax in (grid, room):
+        ax.grid(False, which="major")
+    return figure
+
+
+def _name_demands(
+    figure: Figure, ax: Axes, instance: Instance, schedule: Schedule, count: Ints
+) -> None:
+    """A box for each deployment, in its supplier's colour."""
+    colours = sns.color_palette("pastel", len(instance.suppliers))
+    supplier = instance.sources.item[schedule.sources]
+    letters = 100 // count.shape[1]
+    drawn = np.zeros_like(count)
+    for demand, slot, source in zip(
+        schedule.demands(instance), schedule.docks.slots(instance), supplier, strict=True
+    ):
+        row, day = divmod(int(slot), count.shape[1])
+        height = 0.9 / count[row, day]
+        top = row - 0.45 + height * drawn[row, day]
+        drawn[row, day] += 1
+        ax.add_patch(Rectangle((day - 0.47, top), 0.94, height, fc=colours[source], ec="white"))
+        name = _short(instance.demands[demand], letters)
+        ax.text(day, top + height / 2, name, ha="center", va="center", size=8, parse_math=False)
+    ax.hlines(np.arange(1, len(count)) - 0.5, -0.5, count.shape[1], color="0.9", linewidth=0.8)
+    if len(used := np.unique(supplier)):
+        legend = figure.legend(
+            [Patch(color=colours[each]) for each in used],
+            [_short(name, 20) for name in instance.suppliers[used]],
+            title="supplier",
+            loc="outside lower center",
+            ncols=5,
+            frameon=False,
+        )
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+
+
+def _ticks(names: Names) -> tuple[Ints, list[str]]:
+    shown = np.arange(0, len(names), max(-(-len(names) // _MOST_TICKS), 1))
+    return shown, [_short(str(name), 24) for name in names[shown]]
+
+
+def _short(name: str, letters: int) -> str:
+    return name if len(name) <= letters else name[: letters - 1] + "…"
