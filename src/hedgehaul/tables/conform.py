@@ -1,0 +1,168 @@
+"""Raw scalars and tables to those of a schema, with every fault found on the way."""
+
+import logging
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hedgehaul.tables import limits
+from hedgehaul.tables.cells import Notation, text_of
+from hedgehaul.tables.columns import NUMERIC, faults_at, typed
+from hedgehaul.tables.dataset import Dataset, Fault, InputError
+from hedgehaul.tables.names import fold, nearest, suggestion
+from hedgehaul.tables.schema import Column, Schema, Table
+
+_log = logging.getLogger(__name__)
+
+DECIMAL = Column("decimal", "name", "The decimal mark.", required=False, choices=("point", "comma"))
+_RESERVED = ("problem", "format", "decimal")
+_MISSPELT = 0.82
+
+
+def conform(
+    raw: Dataset, schema: Schema, known: Dataset | None = None, doubtful: Collection[str] = ()
+) -> Dataset:
+    """Type and check `raw`, or raise InputError with all its faults. Rows keep their order.
+
+    Names become str (dtype object), numbers float64, integers int64 and booleans bool; an integer
+    column with a blank and no default is float64. References are looked up in `known` (a plan's
+    instance) where it has the column, and else in `raw`. `doubtful` names the tables in which the
+    text "1.234" may mean a thousand and more.
+    """
+    faults: list[Fault] = []
+    scalars = _scalars(raw, schema, faults)
+    decimal = scalars.pop("decimal")
+    found = _match(raw.tables, schema.tables, "table", None, faults)
+    tables = {}
+    for table in schema.tables:
+        frame = raw.tables[found[table.name]] if table.name in found else pd.DataFrame()
+        tables[table.name] = _table(frame, table, decimal, table.name in doubtful, faults)
+    data = Dataset(schema.problem, scalars, tables)
+    faults += list(_references(data, schema, known, faults))
+    if faults:
+        order = {table.name: place for place, table in enumerate(schema.tables)}
+        faults.sort(key=lambda f: (order.get(f.table or "", -1), f.row is None, f.row or 0))
+        raise InputError(faults)
+    return data
+
+
+def _match(
+    given: Iterable[Any],
+    declared: Sequence[Column] | Sequence[Table],
+    what: str,
+    table: str | None,
+    faults: list[Fault],
+) -> dict[str, Any]:
+    """Each declared name that was given, with the spelling that it was given in."""
+    names = {fold(item.name): item.name for item in declared}
+    found: dict[str, Any] = {}
+    extra: list[str] = []
+    causes: list[tuple[str, str]] = []
+    for spelling in given:
+        name = names.get(fold(spelling))
+        if name is None:
+            extra.append(str(spelling))
+        elif name in found:
+            causes.append((name, f"the {what} is given twice: {found[name]!r} and {spelling!r}"))
+        else:
+            found[name] = spelling
+    for item in (item for item in declared if item.name not in found):
+        like = nearest(item.name, extra, 0.6 if item.required else _MISSPELT)
+        if item.required:
+            hint = f"; is {like!r} meant to be it?" if like else f" ({item.doc.rstrip('.')})"
+            causes.append((item.name, f"the {what} is missing{hint}"))
+        elif like:
+            causes.append((item.name, f"unknown {what} {like!r}; did you mean {item.name!r}?"))
+    for name, cause in causes:
+        faults.append(Fault(cause, name) if what == "table" else Fault(cause, table, None, name))
+    if extra and what != "column" and not causes:
+        _log.warning("ignored, as no %s has such a name: %s", what, ", ".join(map(repr, extra)))
+    return found
+
+
+def _scalars(raw: Dataset, schema: Schema, faults: list[Fault]) -> dict[str, Any]:
+    declared = (DECIMAL, *schema.scalars)
+    given = {key: cell for key, cell in raw.scalars.items() if fold(key) not in _RESERVED[:2]}
+    found = _match(given, declared, "setting", None, faults)
+    numbers = [given[found[c.name]] for c in declared if c.kind in NUMERIC and c.name in found]
+    scalars: dict[str, Any] = {}
+    for column in declared:
+        scalars[column.name] = column.default
+        if column.name in found:
+            cells = pd.Series([given[found[column.name]]], dtype=object)
+            notation = Notation(numbers, scalars["decimal"], doubtful=False)
+            values, wrong = typed(cells, column, "", notation)
+            faults += [Fault(fault.cause, column=column.name) for fault in wrong]
+            scalars[column.name] = None if values.isna().all() else values.tolist()[0]
+    return scalars
+
+
+def _table(
+    frame: pd.DataFrame, table: Table, decimal: str | None, doubtful: bool, faults: list[Fault]
+) -> pd.DataFrame:
+    if len(frame) > limits.ROWS:
+        faults.append(Fault(f"{len(frame):,} rows: the limit is {limits.ROWS:,}", table.name))
+        frame = frame.iloc[:0]
+    headers = list(frame.columns)
+    found = _match(headers, table.columns, "column", table.name, faults) if len(frame) else {}
+    cells = {name: frame.iloc[:, headers.index(spelling)] for name, spelling in found.items()}
+    texts = (
+        cells[column.name].tolist()
+        for column in table.columns
+        if column.kind in NUMERIC and column.name in cells and cells[column.name].dtype.kind == "O"
+    )
+    notation = Notation(chain.from_iterable(texts), decimal, doubtful)
+    columns: dict[str, pd.Series] = {}
+    unsound = np.zeros(len(frame), dtype=bool)
+    for column in table.columns:
+        if column.name in cells:
+            columns[column.name], wrong = typed(cells[column.name], column, table.name, notation)
+            faults += wrong
+        else:
+            blanks = pd.Series(np.full(len(frame), np.nan))
+            columns[column.name], _ = typed(blanks, replace(column, required=False), "", notation)
+        if column.name in table.key and column.required:
+            unsound |= columns[column.name].isna().to_numpy()
+    result = pd.DataFrame(columns)
+    if table.key:
+        keys = result[list(table.key)]
+
+        def twice(row: int) -> str:
+            key = ", ".join(f"{name} {text_of(keys[name][row])!r}" for name in table.key)
+            return f"duplicate: an earlier row also has {key}"
+
+        repeated = np.flatnonzero(keys.duplicated().to_numpy() & ~unsound)
+        faults += faults_at(repeated, twice, table.name, None)
+    return result
+
+
+def _references(
+    data: Dataset, schema: Schema, known: Dataset | None, faults: list[Fault]
+) -> Iterator[Fault]:
+    # A missing table or column is one fault, not one for each row that refers to it.
+    absent = {(fault.table, fault.column) for fault in faults if fault.row is None}
+    for table in schema.tables:
+        for column in (column for column in table.columns if column.references):
+            home, _, field = (column.references or "").partition(".")
+            if known is not None and field in known.tables.get(home, ()):
+                allowed = known.tables[home][field]
+            elif field in data.tables.get(home, ()) and not {(home, None), (home, field)} & absent:
+                allowed = data.tables[home][field]
+            else:
+                continue
+            yield from _unknown(data.tables[table.name][column.name], allowed, table.name, home)
+
+
+def _unknown(values: pd.Series, allowed: pd.Series, table: str, home: str) -> Iterator[Fault]:
+    rows = np.flatnonzero((~values.isin(allowed) & values.notna()).to_numpy())
+    names = [name for name in allowed.unique() if isinstance(name, str)] if len(rows) else []
+
+    def cause(row: int) -> str:
+        name = text_of(values[row])
+        return f"{name!r} is not a {allowed.name} in {home}{suggestion(name, names[:5000])}"
+
+    return faults_at(rows, cause, table, str(values.name))

@@ -1,0 +1,48 @@
+"""Matching the headers, sheet names and file names that people type to the declared ones."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
+_UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
+
+
+def tidy(text: str) -> str:
+    """Text as it looks: one spelling of each accent, and no stray or invisible spaces."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return " ".join(text.split())
+
+
+def fold(header: object) -> str:
+    """What "Fixed Cost (€)", "fixed-cost" and "fixedCost" have in common."""
+    text = unicodedata.normalize("NFKC", tidy(str(header))).casefold()
+    return re.sub(r"[\s_\-*:]+", "", _UNIT.sub("", text))
+
+
+def nearest(name: object, known: Iterable[str], cutoff: float = 0.5) -> str | None:
+    """The known name that `name` is most like, if any is like it."""
+    spellings = {candidate.casefold(): candidate for candidate in known}
+    found = difflib.get_close_matches(str(name).casefold(), spellings, n=1, cutoff=cutoff)
+    return spellings[found[0]] if found else None
+
+
+def suggestion(name: object, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name."""
+    match = nearest(name, known)
+    return f"; did you mean {match!r}?" if match else ""
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> str:
+    """A whole message about a name that is not one of a few."""
+    known = list(known)
+    choices = f"choose from {', '.join(known)}" if known else "there are none"
+    return f"unknown {what} {name!r} ({choices}){suggestion(name, known)}"
+
+
+def shown(cell: object) -> str:
+    """A cell as a message quotes it."""
+    text = str(cell)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
