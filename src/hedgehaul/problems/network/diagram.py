@@ -1,0 +1,98 @@
+"""A plan as a time-space diagram."""
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from scipy.cluster.hierarchy import leaves_list, linkage
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import shortest_path
+from scipy.spatial.distance import squareform
+
+from hedgehaul.problems.method import Plan
+from hedgehaul.problems.network.data import Ints, Network
+from hedgehaul.problems.network.design import Design
+from hedgehaul.problems.network.plan import from_plan
+
+ALONE, SHARED, WAITING, AT_RISK = "#8c9aa5", "#0072B2", "#E69F00", "#D55E00"
+MOST_NAMED = 12  # commodities; more names would hide the lines
+MOST_ROWS = 60  # terminals with a label
+
+
+def draw_plan(network: Network, plan: Plan) -> Figure:
+    """Terminals down the side and time across, under nominal travel times."""
+    design = from_plan(network, plan)
+    arcs, commodities = network.arcs, network.commodities
+    terminals = _terminals(design)
+    row = np.zeros(len(network.nodes))
+    row[terminals] = np.arange(len(terminals))
+    departure, arrival = design.nominal.departure[:, 0], design.nominal.arrival[:, 0]
+    starts = np.column_stack([departure, row[arcs.origin[design.arc]]])
+    ends = np.column_stack([arrival, row[arcs.destination[design.arc]]])
+    shared = np.array([len(dispatch.members) > 1 for dispatch in design.dispatches])
+    weight = min(1.0, (60 / len(shared)) ** 0.5)
+    width = weight * (0.7 + 2.8 * design.load / (design.load.max() or 1.0))
+
+    figure = Figure(figsize=(8.5, min(2.2 + 0.3 * len(terminals), 11)), layout="constrained")
+    axes = figure.subplots()
+    trips = np.stack([starts, ends], axis=1)
+    for chosen, colour in ((~shared, ALONE), (shared, SHARED)):
+        axes.add_collection(LineCollection(list(trips[chosen]), colors=colour, lw=width[chosen]))
+    waits = []
+    for route, release in zip(design.routes, commodities.release, strict=True):
+        for ready, dispatch in zip([release, *arrival[route[:-1]]], route, strict=True):
+            waits.append([(ready, starts[dispatch, 1]), starts[dispatch]])
+    axes.add_collection(LineCollection(waits, colors=WAITING, lw=2.5 * weight, zorder=1))
+
+    at_risk = design.run(np.ones((len(shared), 1))).lateness[:, 0] > 0
+    size = 28 * weight
+    released = (commodities.release, row[commodities.origin])
+    axes.scatter(*released, size, "white", edgecolors="0.2", lw=0.8, zorder=3)
+    axes.scatter(*ends[design.last].T, size, np.where(at_risk, AT_RISK, "0.2"), "s", zorder=3)
+    if len(commodities.names) <= MOST_NAMED:
+        arriving: dict[int, list[str]] = {}
+        for name, dispatch in zip(commodities.names, design.last.tolist(), strict=True):
+            arriving.setdefault(dispatch, []).append(_short(name))
+        for dispatch, names in arriving.items():
+            side = 1 if ends[dispatch, 1] < starts[dispatch, 1] else -1
+            place = {"textcoords": "offset points", "ha": "center", "va": "center", "size": 7}
+            axes.annotate(", ".join(names), ends[dispatch], (0, 9 * side), **place)  # type: ignore[arg-type]
+
+    step = -(-len(terminals) // MOST_ROWS)
+    labels = [_short(network.nodes[node]) for node in terminals]
+    axes.set_yticks(range(0, len(terminals), step), labels[::step])
+    axes.set(xlabel="time (the instance's unit)", ylabel="terminal")
+    axes.set_ylim(len(terminals) - 0.4, -0.6)
+    axes.margins(x=0.08)
+    figure.legend(handles=_key(), loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def _terminals(design: Design) -> Ints:
+    """The terminals in use, with those that lie near each other side by side."""
+    arcs, count = design.network.arcs, len(design.network.nodes)
+    used = np.union1d(arcs.origin[design.arc], arcs.destination[design.arc])
+    ends = (arcs.origin.astype(np.int32), arcs.destination.astype(np.int32))
+    graph = csr_array((arcs.travel_time, ends), shape=(count, count))
+    apart = shortest_path(graph, directed=False, indices=used)[:, used]
+    apart = squareform(np.minimum(apart, arcs.travel_time.sum()), checks=False)
+    return used[leaves_list(linkage(apart, "average", optimal_ordering=True))]
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= 24 else name[:23] + "…"
+
+
+def _key() -> list[Line2D]:
+    def mark(marker: str, face: str, label: str) -> Line2D:
+        edge = "0.2" if face == "white" else face
+        return Line2D([], [], ls="", marker=marker, mfc=face, mec=edge, label=label)
+
+    return [
+        Line2D([], [], color=SHARED, lw=2.5, label="consolidated (width: load)"),
+        Line2D([], [], color=ALONE, lw=1.5, label="one commodity"),
+        Line2D([], [], color=WAITING, lw=2.5, label="waiting"),
+        mark("o", "white", "release"),
+        mark("s", "0.2", "arrival, never late"),
+        mark("s", AT_RISK, "arrival, late if trips are slow"),
+    ]

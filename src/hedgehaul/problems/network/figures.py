@@ -1,0 +1,149 @@
+"""What robustness costs and buys, what each acceleration is worth, and a plan's diagram."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from hedgehaul.problems.exhibit import Exhibit, StudyView
+from hedgehaul.problems.network.diagram import draw_plan
+from hedgehaul.problems.network.methods.options import ACCELERATIONS
+
+__all__ = ["draw_plan", "exhibits"]
+
+_COSTS = {
+    "metric.nominal_cost": "nominal cost",
+    "mean": "mean cost",
+    "metric.cost_p95": "95th percentile",
+    "worst_case": "worst case",
+}
+_SHARES = {"metric.on_time_share": "on time", "metric.over_target_chance": "over target"}
+_SETTINGS = {"setting.budget": "budget", "setting.target_margin": "target margin"}
+_DRAWN_COMMODITIES = 12  # the size of plan that reads best as a diagram
+
+
+def exhibits(study: StudyView) -> Iterator[Exhibit]:
+    runs = study.runs
+    plans = _plans(runs)
+    if len(plans):
+        yield Exhibit(
+            "nominal-against-tail",
+            "Nominal cost against tail cost",
+            "Each point is a plan. Costs are relative to the least nominal cost of any plan for "
+            "the same instance. A plan further right pays more when all goes well; a plan further "
+            "down pays less when it does not.",
+            _trade_off(study, plans),
+        )
+        yield Exhibit(
+            "plans",
+            "The plans, by budget and target",
+            "Means over instances. Costs are in percent above the least nominal cost of any plan "
+            "for the same instance. The last two columns are the share of commodities that arrive "
+            "on time and the chance of passing the target, in simulation.",
+            _by_setting(plans),
+        )
+        run = _run_to_draw(plans)
+        if (plan := study.plan(run["run_id"])) is not None:
+            yield Exhibit(
+                "time-space",
+                "A plan in time and space",
+                f"The plan of {run['label']} for {run['instance']}, under nominal travel times. "
+                "Each sloping line is a dispatch.",
+                draw_plan(study.instance(run["run_id"]), plan),
+            )
+    if len(ablation := _ablation(runs)):
+        yield Exhibit(
+            "ablation",
+            "What each acceleration is worth",
+            "Time with some accelerations switched off, over the time with all of them on: the "
+            "geometric mean over the instances that both runs finished.",
+            ablation,
+        )
+
+
+def _switched_off(runs: pd.DataFrame) -> pd.Series:
+    """For each run, the accelerations that it did without."""
+    switches = runs.reindex(columns=[f"option.{name}" for name in ACCELERATIONS])
+    off = switches.isin([False, "False", "false"]).to_numpy()
+    names = np.array(ACCELERATIONS)
+    return pd.Series([", ".join(names[row]) for row in off], runs.index, dtype=object)
+
+
+def _plans(runs: pd.DataFrame) -> pd.DataFrame:
+    """The evaluated runs, less the ablation's, with costs as shares above the cheapest plan's."""
+    if "metric.cost_p95" not in runs:
+        return runs[:0]
+    runs = runs.dropna(subset="metric.cost_p95")
+    whole = _switched_off(runs) == ""
+    runs = runs[whole] if whole.any() else runs
+    least = runs.groupby("instance")["metric.nominal_cost"].transform("min")
+    costs = {name: runs[column] / least - 1 for column, name in _COSTS.items()}
+    return runs.assign(**costs)[least > 0]
+
+
+def _trade_off(study: StudyView, plans: pd.DataFrame) -> Figure:
+    figure = Figure(figsize=(8.5, 3.8), layout="constrained")
+    panels = figure.subplots(1, 2, sharex=True)
+    methods = sorted(plans["method"].unique())
+    tails = {"95th percentile": "95th percentile in simulation", "worst case": "worst case"}
+    for axes, (tail, title) in zip(panels, tails.items(), strict=True):
+        sns.scatterplot(
+            plans,
+            x="nominal cost",
+            y=tail,
+            hue="method",
+            style="method",
+            hue_order=methods,
+            style_order=methods,
+            palette={method: study.colour(method) for method in methods},
+            alpha=0.75,
+            legend=axes is panels[-1],
+            rasterized=len(plans) > 2000,
+            ax=axes,
+        )
+        axes.set(
+            xlabel="nominal cost, above the least",
+            ylabel=f"{title},\nabove the least nominal cost",
+        )
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    sns.move_legend(panels[-1], "upper left", bbox_to_anchor=(1, 1), title=None, frameon=False)
+    return figure
+
+
+def _by_setting(plans: pd.DataFrame) -> pd.DataFrame:
+    settings = {column: name for column, name in _SETTINGS.items() if column in plans}
+    plans = plans.rename(columns=settings | _SHARES)
+    figures = [*_COSTS.values(), *_SHARES.values()]
+    groups = plans.groupby([*settings.values(), "method"], dropna=False)
+    table = (100 * groups[figures].mean()).add_suffix(" (%)")
+    table.insert(0, "instances", groups["instance"].nunique())
+    return table.reset_index()
+
+
+def _run_to_draw(plans: pd.DataFrame) -> pd.Series:
+    size = plans.get("setting.commodities", pd.Series(0, plans.index))
+    misfit = (pd.to_numeric(size) - _DRAWN_COMMODITIES).abs()
+    ranked = plans.assign(other=plans["method"] != "ro", misfit=misfit)
+    return ranked.sort_values(["other", "misfit", "instance", "label"]).iloc[0]
+
+
+def _ablation(runs: pd.DataFrame) -> pd.DataFrame:
+    keys = ["instance", "method", "solver", "search"]
+    search = runs.get("option.search", pd.Series("", runs.index)).fillna("")
+    runs = runs.assign(off=_switched_off(runs), search=search)
+    runs = runs.assign(finished=runs["seconds"].where(runs["status"] == "optimal"))
+    whole = runs[runs["off"] == ""].groupby(keys)["finished"].mean().rename("reference")
+    runs = runs[runs["off"] != ""].join(whole, on=keys, how="inner")
+    runs = runs.assign(slowdown=np.log((runs["finished"] / runs["reference"]).astype(float)))
+    groups = runs.groupby(["method", "off"], as_index=False)
+    table = groups.agg(
+        runs=("off", "size"), finished=("slowdown", "count"), slowdown=("slowdown", "mean")
+    )
+    table["slowdown"] = np.exp(table["slowdown"])
+    table["off"] = table["off"].replace(", ".join(ACCELERATIONS), "all")
+    names = {"off": "switched off", "finished": "both finished", "slowdown": "times slower"}
+    return table.sort_values(["method", "slowdown"]).rename(columns=names)

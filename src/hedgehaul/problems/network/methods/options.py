@@ -1,0 +1,37 @@
+"""The accelerations. None of them changes the optimum."""
+
+from pydantic import Field
+
+from hedgehaul.problems.method import Options
+
+
+class MasterOptions(Options):
+    prune_arcs: bool = Field(
+        default=True,
+        description="Keep a commodity off arcs that it cannot use on time, and narrow its windows.",
+    )
+    incompatible_pairs: bool = Field(
+        default=True, description="Keep apart commodities whose windows on an arc do not meet."
+    )
+    break_symmetry: bool = Field(
+        default=True, description="Give each consolidation one name in the model, not several."
+    )
+
+
+class RobustOptions(MasterOptions):
+    reduce_subproblem: bool = Field(
+        default=True, description="Seek the worst case over the plan's own consolidations only."
+    )
+    bundle: bool = Field(
+        default=True,
+        description="Add a second scenario each round, from the solver's other incumbents.",
+    )
+    lift_scenarios: bool = Field(
+        default=True, description="Extend each scenario to routes that the plan does not use."
+    )
+    lateness_cuts: bool = Field(
+        default=True, description="Bound each commodity's lateness by the delays on its route."
+    )
+
+
+ACCELERATIONS = tuple(RobustOptions.model_fields)

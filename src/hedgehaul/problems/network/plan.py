@@ -1,0 +1,111 @@
+"""Designs to the tables of a plan, and back with every check."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from graphlib import CycleError
+
+import numpy as np
+import pandas as pd
+
+from hedgehaul.problems.evaluation import InfeasiblePlan
+from hedgehaul.problems.method import Plan
+from hedgehaul.problems.network.data import Network
+from hedgehaul.problems.network.design import Design, Dispatch
+from hedgehaul.problems.network.instance import unknown
+
+
+def to_plan(design: Design) -> Plan:
+    network = design.network
+    nodes = np.array(network.nodes, dtype=object)
+    departure, arrival = design.nominal.departure[:, 0], design.nominal.arrival[:, 0]
+    order = np.lexsort((design.arc, departure))
+    dispatches = pd.DataFrame(
+        {
+            "dispatch": [f"D{rank + 1}" for rank in np.argsort(order)],
+            "origin": nodes[network.arcs.origin[design.arc]],
+            "destination": nodes[network.arcs.destination[design.arc]],
+            "departure": departure,
+            "arrival": arrival,
+            "load": design.load,
+            "vehicles": design.vehicles,
+        }
+    )
+    legs = dispatches.loc[np.concatenate(design.routes), ["origin", "destination", "dispatch"]]
+    routes = zip(network.commodities.names, design.routes, strict=True)
+    legs.insert(0, "commodity", [name for name, route in routes for _ in route])
+    return {
+        "legs": legs.reset_index(drop=True),
+        "dispatches": dispatches.loc[order].reset_index(drop=True),
+    }
+
+
+def from_plan(network: Network, plan: Plan) -> Design:
+    """Read the legs. Raises InfeasiblePlan with all that is wrong."""
+    names = network.commodities.names
+    commodity_of = {name: k for k, name in enumerate(names)}
+    node_of = {name: node for node, name in enumerate(network.nodes)}
+    faults: list[str] = []
+    arcs_of: dict[int, list[int]] = {k: [] for k in range(len(names))}
+    together: dict[tuple[int, str | int], list[int]] = defaultdict(list)
+    legs = plan["legs"].reindex(columns=["commodity", "origin", "destination", "dispatch"])
+    for row, (name, origin, destination, label) in enumerate(legs.itertuples(index=False)):
+        strangers = [end for end in (origin, destination) if end not in node_of]
+        if name not in commodity_of:
+            faults.append(f"legs: {unknown('commodity', name, names)}")
+        elif strangers:
+            faults.append(f"legs of {name!r}: {unknown('terminal', strangers[0], network.nodes)}")
+        elif (arc := network.arc_between.get((node_of[origin], node_of[destination]))) is None:
+            faults.append(f"legs of {name!r}: there is no arc from {origin!r} to {destination!r}")
+        else:
+            arcs_of[commodity_of[name]].append(arc)
+            together[arc, row if pd.isna(label) else str(label)].append(commodity_of[name])
+    _refuse(faults or [f for k, arcs in arcs_of.items() for f in _path_faults(network, k, arcs)])
+
+    # Sorted, so that the order of the rows changes nothing.
+    groups = sorted((arc, tuple(sorted(members))) for (arc, _), members in together.items())
+    dispatches = [Dispatch(*group) for group in groups]
+    try:
+        design = Design(network, dispatches)
+    except CycleError as error:
+        circle = ", ".join(_arc_name(network, dispatches[d].arc) for d in error.args[1][:-1])
+        raise InfeasiblePlan(f"dispatches wait for each other in a circle: {circle}") from None
+    arrival, due = design.nominal.arrival[design.last, 0], network.commodities.due
+    _refuse(
+        [
+            f"commodity {names[k]!r} arrives at {arrival[k]:.12g} under nominal travel times, "
+            f"after its due time {due[k]:.12g}"
+            for k in np.flatnonzero(design.nominal.lateness)
+        ]
+    )
+    return design
+
+
+def _path_faults(network: Network, commodity: int, arcs: list[int]) -> Iterator[str]:
+    commodities, nodes = network.commodities, network.nodes
+    subject = f"commodity {commodities.names[commodity]!r}"
+    node, goal = commodities.origin[commodity], commodities.destination[commodity]
+    left, visited = list(arcs), {node}
+    while node != goal:
+        onward = [arc for arc in left if network.arcs.origin[arc] == node]
+        if len(onward) != 1:
+            how_many = "more than one leg" if onward else "no leg"
+            yield f"{subject} has {how_many} from {nodes[node]!r} on its way to {nodes[goal]!r}"
+            return
+        left.remove(onward[0])
+        node = network.arcs.destination[onward[0]]
+        if node in visited:
+            yield f"{subject} comes back to {nodes[node]!r}"
+            return
+        visited.add(node)
+    for arc in left:
+        yield f"{subject} has a leg off its path: {_arc_name(network, arc)}"
+
+
+def _arc_name(network: Network, arc: int) -> str:
+    nodes, arcs = network.nodes, network.arcs
+    return f"{nodes[arcs.origin[arc]]!r} to {nodes[arcs.destination[arc]]!r}"
+
+
+def _refuse(faults: list[str]) -> None:
+    if faults:
+        raise InfeasiblePlan("\n".join(faults))
