@@ -1,0 +1,30 @@
+# The quick study: every problem and both solvers on small instances, with no outside data.
+format: 1
+name: quick
+title: Quick study
+solvers: [highs]
+time_limit: 20
+samples: 500
+
+experiments:
+  - problem: network
+    instances:
+      - generate: {commodities: 12, budget: [1, 3]}
+  - problem: network
+    instances:
+      - example: true
+    methods:
+      - nominal
+      - rs
+      - {name: ro, solvers: [highs, cplex]}
+
+  - problem: deployment
+    instances:
+      - generate: {family: fractional, demands: 30, tightness: [1.2, 2]}
+  - problem: deployment
+    samples: 30
+    instances:
+      - example: true
+    methods:
+      - rounding
+      - {name: rounding-plus, solvers: [highs, cplex]}

@@ -1,0 +1,28 @@
+"""Run a study through the pipeline, from any folder."""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+from hedgehaul.study.launch import snakemake_command
+
+PASSES_ON = True
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "hedgehaul run [STUDY.yaml] [Snakemake's own arguments]"
+    parser.epilog = (
+        "Without a study it runs config/config.yaml if this folder has one, and else the quick "
+        "study. Results go to results/NAME and the report to reports/NAME. Useful arguments: "
+        "--cores N (default: all), --dry-run, --config SETTING=VALUE, "
+        "--profile slurm, --profile cluster-generic."
+    )
+
+
+def main(arguments: argparse.Namespace) -> int:
+    words = list(arguments.words)
+    # Snakemake's targets are rules, or files that it makes, and none of those is YAML.
+    first = bool(words) and (Path(words[0]).suffix.lower() in (".yaml", ".yml", ".json"))
+    study = Path(words.pop(0)) if first and not words[0].startswith("-") else None
+    os.execv(sys.executable, snakemake_command(study, words))

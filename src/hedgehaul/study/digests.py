@@ -1,0 +1,26 @@
+"""Short digests of values and of files."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+_ENCODER = json.JSONEncoder(sort_keys=True, default=str)
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(_ENCODER.encode(parts).encode()).hexdigest()[:24]
+
+
+def content_digest(path: Path) -> str:
+    """Of a file's bytes, or of the names and bytes of a folder's visible files."""
+    if path.is_dir():
+        files = [f for f in path.iterdir() if f.is_file() and not f.name.startswith((".", "~$"))]
+        return digest({file.name: content_digest(file) for file in files})
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:24]
+
+
+def derived_seed(*parts: Any) -> int:
+    """A seed that every solver accepts."""
+    return int(digest(*parts), 16) % 2_000_000_000

@@ -1,0 +1,44 @@
+"""Grids of settings, and names for their points."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+Point = dict[str, Any]
+
+
+def size(grids: Sequence[Point]) -> int:
+    return sum(math.prod(len(_axis(values)) for values in grid.values()) for grid in grids)
+
+
+def points(grid: Point) -> list[Point]:
+    """Every combination of the values that are given as lists."""
+    combinations = itertools.product(*map(_axis, grid.values()))
+    return [dict(zip(grid, values, strict=True)) for values in combinations]
+
+
+def varying(among: Iterable[Mapping[str, Any]]) -> list[str]:
+    """The settings that do not have one value throughout."""
+    values: dict[str, set[str]] = {}
+    for point in among:
+        for name, value in point.items():
+            values.setdefault(name, set()).add(repr(value))
+    return [name for name, distinct in values.items() if len(distinct) > 1]
+
+
+def spelled(point: Mapping[str, Any], names: Iterable[str]) -> list[str]:
+    """["budget=3", ...] for those of the names that have a value."""
+    return [f"{name}={_text(point[name])}" for name in names if point.get(name) is not None]
+
+
+def _axis(values: Any) -> list[Any]:
+    return values if isinstance(values, list) else [values]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{','.join(map(_text, value))}]"
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return str(value).lower() if isinstance(value, bool) else str(value)

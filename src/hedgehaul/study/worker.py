@@ -1,0 +1,119 @@
+"""A job of instances, solves or evaluations: it leaves a record for each, whatever happens."""
+
+import os
+import sys
+import time
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+from typing import TextIO
+
+from hedgehaul.study.cache import Cache, log_of, mark_of, setbacks
+from hedgehaul.study.child import Child, Crash
+from hedgehaul.study.fingerprint import syntax_digest
+from hedgehaul.study.jobs import Job
+from hedgehaul.study.locks import claim
+from hedgehaul.study.task import Setback, Task, Workplace, check_for_shortage, checkpoint_of
+
+#: After a task this long the child is replaced, so that the next starts without its memory.
+_LONG_SECONDS = 20.0
+_QUIET_SECONDS = 10.0
+
+
+class Unfinished(Exception):
+    """Some tasks have no record, and Snakemake should try the job again."""
+
+
+class Worker:
+    """Copies of a job share its tasks: each takes the next that nobody has done or locked."""
+
+    def __init__(self, job: Job, folder: Path, threads: int) -> None:
+        self._job, self._cache, self._threads = job, Cache(folder, verify=True), threads
+        self._tasks = [
+            Task(**fields | {"keys": (*fields["keys"],)}) for fields in job.work["tasks"]
+        ]
+        self._sources = _Sources(job.work["sources"])
+        self._stage = import_module(f"hedgehaul.study.stages.{self._tasks[0].stage}")
+        self._child = Child(self._stage.run)
+        self._announced = time.monotonic()
+
+    def run(self) -> None:
+        try:
+            left = [task.title for task in self._tasks if not self._take(task)]
+        finally:
+            self._child.stop()
+        if left:
+            raise Unfinished(f"{len(left)} to be tried again, the first being {left[0]}")
+
+    def _take(self, task: Task) -> bool:
+        *inputs, output = self._cache.paths(task.keys)
+        if len(inputs) + 1 < len(task.keys):
+            raise Unfinished(f"{output} is missing or damaged: run the study again to remake it")
+        if self._cache.entry(output):
+            return True
+        # A job that is alone waits, for the lock can only be that of a job of an earlier pass.
+        log = claim(log_of(output), wait=self._job.workers == 1)
+        if log is None:
+            return True
+        with log:
+            place = Workplace(inputs, output, min(task.threads, self._threads))
+            return self._cache.entry(output) is not None or self._attempt(task, place, log)
+
+    def _attempt(self, task: Task, place: Workplace, log: TextIO) -> bool:
+        started, record = time.monotonic(), place.output
+        print(time.strftime("%Y-%m-%d %H:%M:%S"), task.stage, task.title, file=log, flush=True)
+        try:
+            summary = self._outcome(task, place, started)
+        except Setback as setback:
+            count, summary = (setbacks(record) or 0) + 1, setback.cause
+            mark_of(record).write_text(str(count))
+            if count > self._job.work["retries"]:
+                self._stage.fail(task, place, summary, time.monotonic() - started, setback.overran)
+        else:
+            checkpoint_of(record).unlink(missing_ok=True)
+            if self._sources.edited():
+                mark_of(record).write_text("0")
+                summary += " (its code was edited during the study, so the next run redoes it)"
+            else:
+                mark_of(record).unlink(missing_ok=True)
+        seconds = time.monotonic() - started
+        print(summary, file=log)
+        self._announce(task, f"{summary} [{seconds:.1f} s, {log.name}]")
+        if seconds > _LONG_SECONDS:
+            self._child.stop()
+        return record.exists()
+
+    def _announce(self, task: Task, summary: str) -> None:
+        """The job's log gets every task. Snakemake's terminal gets one now and then."""
+        print(f"{task.title}: {summary}", file=sys.stderr, flush=True)
+        if time.monotonic() > self._announced + _QUIET_SECONDS:
+            self._announced = time.monotonic()
+            place = f"{self._tasks.index(task) + 1} of {len(self._tasks)}"
+            with suppress(BrokenPipeError):
+                print(f"{task.stage} {place}, {task.title}: {summary}", flush=True)
+
+    def _outcome(self, task: Task, place: Workplace, started: float) -> str:
+        try:
+            return self._child.do(task, place)
+        except Crash as crash:
+            check_for_shortage(str(crash))
+            self._stage.fail(task, place, str(crash), time.monotonic() - started, False)
+            return f"failed: {crash}"
+
+
+class _Sources:
+    """Notices when the code is no longer what the tasks' fingerprints were made from."""
+
+    def __init__(self, digests: dict[str, str]) -> None:
+        self._digests, self._edited = digests, False
+        self._stamps: dict[str, int] = {}
+        self.edited()
+
+    def edited(self) -> bool:
+        for path, planned in self._digests.items():
+            with suppress(FileNotFoundError):
+                stamp = os.stat(path).st_ctime_ns
+                if self._stamps.get(path) != stamp:
+                    self._stamps[path] = stamp
+                    self._edited |= syntax_digest(Path(path)) != planned
+        return self._edited
