@@ -8,7 +8,11 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib import ticker
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+
+from hedgehaul.report.wording import number
 
 # Okabe and Ito's colours less the yellow, then five of Paul Tol's muted ones. Past the first
 # seven, markers and dashes do more than hue to tell methods apart.
@@ -49,6 +53,24 @@ def figure_style() -> Iterator[None]:
 
 
 def png(figure: Figure, dpi: int = 150) -> bytes:
+    """The figure as an image. Its layout is then fixed, so that saving it again is quick."""
+    _plain_log_ticks(figure)
+    figure.set_dpi(dpi)
     image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=dpi, metadata={"Software": None})
+    FigureCanvasAgg(figure).print_png(image, metadata={"Software": None})
+    figure.set_layout_engine("none")
     return image.getvalue()
+
+
+def _plain_log_ticks(figure: Figure) -> None:
+    """Write 0.01 and 1,000: Matplotlib's powers of ten need the mathematics that is turned off."""
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if not isinstance(axis.get_major_formatter(), ticker.LogFormatter):
+                continue
+            axis.set_major_formatter(lambda value, _: number(value, 6))
+            axis.set_minor_locator(ticker.NullLocator())
+            low, high = sorted(axis.get_view_interval())
+            if isinstance(axis.get_major_locator(), ticker.LogLocator) and high < 200 * low:
+                spread = ticker.LogLocator(subs=(1, 2, 5))
+                axis.set_major_locator(spread if high > 5 * low else ticker.MaxNLocator(4))

@@ -54,11 +54,10 @@ class Archive:
             for place, name in enumerate(self.head["arrays"])
         }
 
-    def verify(self) -> None:
-        """Read every member to its end, which checks its CRC."""
-        names = [f"{place}.npy" for place in range(len(self.head["arrays"]))]
-        for name in names + ["tables.json"] * self.head["tables"]:
-            with self._members.open(name) as member:
+    def check_arrays(self) -> None:
+        """Read each array to its end, which checks its CRC, without holding it."""
+        for place in range(len(self.head["arrays"])):
+            with self._members.open(f"{place}.npy") as member:
                 while member.read(2**20):
                     pass
 

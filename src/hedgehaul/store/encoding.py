@@ -12,9 +12,20 @@ import pandas as pd
 def dumps(value: Any) -> str:
     """JSON has no NaN or infinity: they become null and the strings "inf" and "-inf"."""
     try:
-        return _ENCODER.encode(value)
+        text = _ENCODER.encode(value)
     except ValueError:
-        return _ENCODER.encode(_finite(value))
+        text = _ENCODER.encode(_finite(value))
+    # A file name that is not Unicode reaches Python with lone surrogates, which DuckDB refuses.
+    return text.encode(errors="replace").decode()
+
+
+def restored(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Named values with the infinities that `dumps` wrote as strings."""
+    return {name: float(v) if v in ("inf", "-inf") else v for name, v in values.items()}
+
+
+def decode_values(text: str) -> dict[str, Any]:
+    return restored(json.loads(text))
 
 
 def encode_tables(tables: Mapping[str, pd.DataFrame]) -> str:
@@ -74,4 +85,6 @@ def _finite(value: Any) -> Any:
     return value
 
 
-_ENCODER = json.JSONEncoder(allow_nan=False, separators=(",", ":"), default=_plain)
+_ENCODER = json.JSONEncoder(
+    ensure_ascii=False, allow_nan=False, separators=(",", ":"), default=_plain
+)

@@ -8,7 +8,7 @@ from hedgehaul.algorithms.context import Progress
 from hedgehaul.problems.evaluation import Evaluation
 from hedgehaul.problems.method import Outcome
 from hedgehaul.store.archive import DamagedRecord, open_archive, write_archive
-from hedgehaul.store.encoding import decode_tables, encode_tables
+from hedgehaul.store.encoding import decode_tables, encode_tables, restored
 from hedgehaul.store.provenance import Provenance
 from hedgehaul.tables.dataset import Dataset
 
@@ -93,7 +93,9 @@ def write_record(path: Path, record: InstanceRecord | SolveRecord | EvaluationRe
 def read_instance(path: Path) -> InstanceRecord:
     with open_archive(Path(path), "instance") as archive:
         head, tables = archive.head, archive.tables()
-        data = Dataset(head["problem"], head["scalars"], decode_tables(tables)) if tables else None
+        data = None
+        if tables:
+            data = Dataset(head["problem"], restored(head["scalars"]), decode_tables(tables))
         return _restore(InstanceRecord, head, data=data)
 
 
@@ -126,7 +128,8 @@ def intact(path: Path) -> bool:
     """Whether the file is there and all of it reads back as it was written."""
     try:
         with open_archive(Path(path)) as archive:
-            archive.verify()
+            archive.tables()
+            archive.check_arrays()
     except (DamagedRecord, FileNotFoundError):
         return False
     return True
@@ -138,10 +141,6 @@ def _restore(kind: Any, head: dict[str, Any], **parts: Any) -> Any:
 
 
 def _floats(stored: dict[str, Any], figures: str) -> dict[str, Any]:
-    """Give back the infinities and NaNs that JSON holds as strings and nulls."""
-
-    def number(value: Any) -> Any:
-        return float(value) if value in ("inf", "-inf") else value
-
-    named = {k: float("nan") if v is None else number(v) for k, v in stored[figures].items()}
-    return {k: v if k == "message" else number(v) for k, v in stored.items()} | {figures: named}
+    """Give back the infinities, and the NaNs among `figures`, that JSON cannot hold."""
+    named = {k: float("nan") if v is None else v for k, v in restored(stored[figures]).items()}
+    return restored(stored) | {figures: named}

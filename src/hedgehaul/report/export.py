@@ -1,0 +1,57 @@
+"""Saving an exhibit's files, and what the page needs to show it."""
+
+import base64
+import re
+from dataclasses import dataclass, replace
+from itertools import count
+from pathlib import Path
+
+import pandas as pd
+
+from hedgehaul.problems.exhibit import Exhibit
+from hedgehaul.report.style import png
+from hedgehaul.report.tabular import Shown, flattened, shown, table_csv, table_latex
+
+_MOST_ROWS = 300
+
+
+@dataclass(frozen=True)
+class Saved:
+    """An exhibit on the page. `files` maps a format's name to a path from the page's folder.
+
+    A figure has `image`, in base 64, and its `size` in CSS pixels. A table has the first of its
+    `rows` in `table`.
+    """
+
+    stem: str
+    title: str
+    caption: str
+    files: dict[str, str]
+    image: str = ""
+    size: tuple[int, int] = (0, 0)
+    table: Shown | None = None
+    rows: int = 0
+
+
+def save(exhibit: Exhibit, prefix: str, folder: Path, taken: set[str]) -> Saved:
+    """Write a figure as PDF and PNG, or a table as CSV and LaTeX, under a stem not `taken`."""
+    numbers = count(2)
+    stem = plain = re.sub(r"[^a-z0-9]+", "-", f"{prefix}-{exhibit.name}".lower()).strip("-")[:100]
+    while stem in taken:
+        stem = f"{plain}-{next(numbers)}"
+    taken.add(stem)
+    saved, content = Saved(stem, exhibit.title, exhibit.caption, {}), exhibit.content
+    if isinstance(content, pd.DataFrame):
+        files = {"CSV": f"tables/{stem}.csv", "LaTeX": f"tables/{stem}.tex"}
+        table = flattened(content)
+        cells = shown(table)
+        (folder / files["CSV"]).write_text(table_csv(table), encoding="utf-8", newline="")
+        (folder / files["LaTeX"]).write_text(table_latex(cells), encoding="utf-8")
+        first = replace(cells, rows=cells.rows[:_MOST_ROWS], keys=cells.keys[:_MOST_ROWS])
+        return replace(saved, files=files, table=first, rows=len(table))
+    files = {"PDF": f"figures/{stem}.pdf", "PNG": f"figures/{stem}.png"}
+    image = png(content, dpi=180)
+    (folder / files["PNG"]).write_bytes(image)
+    content.savefig(folder / files["PDF"], metadata={"CreationDate": None})
+    width, height = (round(110 * inches) for inches in content.get_size_inches())
+    return replace(saved, files=files, image=base64.b64encode(image).decode(), size=(width, height))

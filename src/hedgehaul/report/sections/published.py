@@ -1,0 +1,114 @@
+"""Our figures beside the published ones."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from hedgehaul.problems.exhibit import Exhibit
+from hedgehaul.report.drawing import diagonal, dots, drawn_labels, legend, percent_scale
+from hedgehaul.report.measures import SHORTEST_SECONDS
+from hedgehaul.report.sections.groups import HEADINGS, group_means
+from hedgehaul.report.view import ProblemView
+from hedgehaul.report.wording import listed
+
+_FIGURES = ["lower_bound", "upper_bound", "gap", "seconds"]
+_BESIDE = [name for figure in _FIGURES for name in (figure, f"published_{figure}")]
+_HEADINGS = HEADINGS | {f"published_{name}": f"published {HEADINGS[name]}" for name in _FIGURES}
+# Papers print about six digits.
+_ROUNDING = 1e-5
+
+
+def beside_published(study: ProblemView) -> pd.DataFrame:
+    """Our runs on instances with published figures, and a row for each method that only they ran.
+
+    `crosses` says that our bounds and the published ones of that instance cannot all hold.
+    """
+    theirs = study.query(
+        """
+        SELECT instance, instance_group AS "group", method, published.source,
+            lower_bound AS published_lower_bound, upper_bound AS published_upper_bound,
+            100 * relative_gap(lower_bound, upper_bound) AS published_gap,
+            seconds AS published_seconds
+        FROM published JOIN instances USING (problem, instance)
+        WHERE problem = $problem ORDER BY method, published.source
+        """
+    )
+    runs = study.results
+    ours = runs[
+        runs["instance"].isin(theirs["instance"])
+        & (runs["criterion"] == study.criterion)
+        & ~runs["status"].isin(["skipped", "failed"])
+    ]
+    if ours.empty:
+        return ours
+    places = {name: place for place, name in enumerate(ours["instance"].unique())}
+    theirs = theirs[theirs["instance"].isin(places)]
+    both = ours.assign(gap=100 * ours["gap"], rank=range(len(ours))).merge(
+        theirs, on=["instance", "group", "method"], how="outer"
+    )
+    both["label"] = both["label"].fillna(both["method"])
+    instances = both.groupby("instance")
+    floor = instances["published_lower_bound"].transform("max")
+    ceiling = instances["published_upper_bound"].transform("min")
+    both["crosses"] = (both["lower_bound"] > ceiling + _ROUNDING * ceiling.abs()) | (
+        both["upper_bound"] < floor - _ROUNDING * floor.abs()
+    )
+    return both.assign(place=both["instance"].map(places)).sort_values(["place", "rank"])
+
+
+def published(study: ProblemView) -> Iterator[Exhibit]:
+    both = beside_published(study)
+    if both.empty:
+        return
+    credit = (
+        f" Published figures are from {listed(both['source'].dropna().unique()) or 'the paper'}, "
+        "and their times from other machines."
+    )
+    matched = both[both["run_id"].notna()].dropna(subset=["published_seconds"])
+    if len(matched):
+        labels, note = drawn_labels(study, matched["label"])
+        yield Exhibit(
+            "published",
+            "Our gaps and times against the published ones",
+            "A mark is a run of a method that was published for that instance. Under the diagonal "
+            "ours is tighter or faster." + credit + note,
+            _figure(study, matched, labels),
+        )
+    table = group_means(both, ["group", "label"], _BESIDE)
+    table.insert(0, "instances", both.groupby(["group", "label"], sort=False)["instance"].nunique())
+    yield Exhibit(
+        "published-by-group",
+        "Beside the published figures, by group",
+        "Means over the instances of this study that have published figures." + credit,
+        table.reset_index().rename(columns=_HEADINGS),
+    )
+    yield Exhibit(
+        "published-by-instance",
+        "Beside the published figures, by instance",
+        "A run crosses where one of its bounds passes the tightest published bound of the other "
+        "side by more than rounding. A sampled bound may do so by chance.",
+        both[["instance", "label", *_BESIDE, "crosses"]].rename(columns=_HEADINGS),
+    )
+
+
+def _figure(study: ProblemView, matched: pd.DataFrame, labels: list[str]) -> Figure:
+    gaps = matched[["published_gap", "gap"]].clip(0, 100)
+    times = matched[["published_seconds", "seconds"]].clip(lower=SHORTEST_SECONDS)
+    figure = Figure(figsize=(7, 3.4))
+    left, right = figure.subplots(1, 2)
+    for label in labels:
+        own = matched["label"] == label
+        left.plot(*gaps[own].to_numpy().T, **dots(study, label))
+        right.plot(*times[own].to_numpy().T, **dots(study, label))
+    left.set(xlabel="Published gap (%)", ylabel="Our gap (%)")
+    for axis in "xy":
+        percent_scale(left, axis, gaps.max().max())
+    right.set(xlabel="Published time (s)", ylabel="Our time (s)")
+    span = np.min(times.to_numpy()) / 1.5, np.max(times.to_numpy()) * 1.5
+    right.set(xscale="log", yscale="log", xlim=span, ylim=span)
+    diagonal(left)
+    diagonal(right)
+    legend(figure, study, labels, lines=False)
+    return figure

@@ -1,0 +1,55 @@
+"""Numbers and lists as the report writes them."""
+
+import math
+import re
+from collections.abc import Iterable
+
+
+def number(value: float, digits: int = 4) -> str:
+    """At least `digits` significant digits, and every digit before the point."""
+    if not math.isfinite(value):
+        return "" if math.isnan(value) else str(value)
+    if value == 0:
+        return "0"
+    if not 1e-5 <= abs(value) < 1e13:
+        return f"{value:.1e}"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
+    text = f"{value:,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def percent(fraction: float) -> str:
+    return f"{number(round(100 * fraction, 4), 2)}\N{NO-BREAK SPACE}%"
+
+
+def seconds(value: float) -> str:
+    return f"{number(value, 2)}\N{NO-BREAK SPACE}s"
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{number(count, 3)} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Iterable[str], most: int = 4) -> str:
+    """The names as "a, b and c", or as "a, b and 7 more"."""
+    words = list(names)
+    if len(words) > most:
+        words = [*words[: most - 1], f"{len(words) - most + 1:,} more"]
+    return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)
+
+
+def printable(text: str) -> str:
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+
+
+def shortened(text: str, most: int = 40) -> str:
+    """One line of at most `most` characters that keeps both ends, where names tend to differ."""
+    text = " ".join(printable(text).split())
+    half = (most - 1) // 2
+    return text if len(text) <= most else f"{text[:half]}…{text[-half:]}"
+
+
+def natural(name: str) -> tuple[list[str | float], str]:
+    """A sort key that puts "size=9" before "size=10"."""
+    parts = re.split(r"([0-9]+(?:\.[0-9]+)?)", name)
+    return [float(part) if place % 2 else part for place, part in enumerate(parts)], name

@@ -1,0 +1,45 @@
+"""Names that tell a study's runs of one method apart."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from hedgehaul.store.encoding import dumps
+
+Run = dict[str, Any]
+
+
+def name_runs(runs: list[Run]) -> None:
+    """Set each run's "variant", and its "label", which adds the solver where that varies.
+
+    A variant is the study's own label, or else the method with the options that vary; a limit,
+    gap or thread count joins it where one instance was run under several.
+    """
+    for alike in _groups(runs, lambda run: (run["problem"], run["method"])):
+        names = dict.fromkeys(name for run in alike for name in run["options"])
+        varied = [n for n in names if len({repr(run["options"].get(n)) for run in alike}) > 1]
+        for run in alike:
+            shown = [_setting(name, run["options"].get(name)) for name in varied]
+            run["variant"] = run["label"] or " ".join([run["method"], *shown])
+    for alike in _groups(runs, lambda run: (run["problem"], run["variant"])):
+        repeats = _groups(alike, lambda run: (run["instance"], run["solver"]))
+        for name in ("time_limit", "target_gap", "threads"):
+            if any(len({run[name] for run in same}) > 1 for same in repeats):
+                for run in alike:
+                    run["variant"] += " " + _setting(name, run[name])
+    for alike in _groups(runs, lambda run: (run["problem"], run["variant"])):
+        several = len({run["solver"] for run in alike}) > 1
+        for run in alike:
+            run["label"] = f"{run['variant']} ({run['solver']})" if several else run["variant"]
+
+
+def _groups(runs: list[Run], key: Callable[[Run], Any]) -> Iterable[list[Run]]:
+    groups = defaultdict(list)
+    for run in runs:
+        groups[key(run)].append(run)
+    return groups.values()
+
+
+def _setting(name: str, value: Any) -> str:
+    text = value if isinstance(value, str) else dumps(value).removesuffix(".0")
+    return f"{name}={text}"
