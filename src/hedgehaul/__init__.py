@@ -1,1 +1,49 @@
 """Plan logistics under uncertainty, and benchmark the methods that do."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hedgehaul.api.deciding import decide
+    from hedgehaul.api.inputs import load
+    from hedgehaul.api.pricing import evaluate
+    from hedgehaul.api.result import Result
+    from hedgehaul.api.saving import save
+    from hedgehaul.api.solving import solve
+    from hedgehaul.problems.evaluation import Evaluation
+    from hedgehaul.tables.dataset import Dataset, InputError
+
+__all__ = [
+    "Dataset",
+    "Evaluation",
+    "InputError",
+    "Result",
+    "decide",
+    "evaluate",
+    "load",
+    "save",
+    "solve",
+]
+
+# Every command and every job of a study imports this file, so it imports nothing until asked.
+_HOMES = {
+    "Dataset": "tables.dataset",
+    "Evaluation": "problems.evaluation",
+    "InputError": "tables.dataset",
+    "Result": "api.result",
+    "decide": "api.deciding",
+    "evaluate": "api.pricing",
+    "load": "api.inputs",
+    "save": "api.saving",
+    "solve": "api.solving",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hedgehaul' has no attribute {name!r}")
+    return getattr(import_module(f"hedgehaul.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,14 +1,21 @@
 """A file or folder to its problem, its conformed tables and its built instance."""
 
+import logging
+import warnings
+from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from hedgehaul.problems import registry
 from hedgehaul.problems.problem import Problem
-from hedgehaul.tables import canonical
-from hedgehaul.tables.conform import conform
-from hedgehaul.tables.dataset import Dataset, InputError
+from hedgehaul.tables import source as sources
+from hedgehaul.tables.dataset import Dataset, Fault, InputError
+from hedgehaul.tables.names import fold, unknown
+from hedgehaul.tables.reading import read
+from hedgehaul.tables.source import Source
+
+_FORMS = "a JSON file, a workbook (.xlsx), or a folder with instance.yaml and CSV files"
 
 
 class Loaded(NamedTuple):
@@ -20,17 +27,87 @@ class Loaded(NamedTuple):
 
 
 def load(path: str | PathLike[str]) -> Loaded:
-    text = Path(path).read_text(encoding="utf-8-sig")
-    if text.lstrip().startswith("{"):
-        return from_dataset(canonical.loads(text))
-    for problem in map(registry.problem, registry.names()):
-        if problem.has("published") and problem.room("published").recognises(text):
-            return from_dataset(problem.room("published").read(text))
-    raise InputError(f"{path}: not an instance")
+    """Read any of the three forms, or a published format. Raises InputError with every fault."""
+    source = sources.open_source(Path(path))
+    return _build(source if source.text is None else _published(source))
 
 
 def from_dataset(data: Dataset) -> Loaded:
-    problem = registry.problem(data.problem)
-    room = problem.room("instance")
-    data = conform(data, room.SCHEMA)
-    return Loaded(problem, data, room.build(data))
+    """Conform and build tables that are already in memory. Raises InputError."""
+    return _build(sources.from_dataset(data, ""))
+
+
+def problem_named(name: str) -> Problem:
+    """In any letter case. Raises InputError with the nearest match."""
+    if fold(name) not in registry.names():
+        raise InputError(unknown("problem", name, registry.names()))
+    return registry.problem(fold(name))
+
+
+def _build(source: Source) -> Loaded:
+    with source.places.placing():
+        problem = _recognise(source)
+        room = problem.room("instance")
+        data, faults = read(source, room.SCHEMA)
+        if faults:
+            raise InputError([*faults, *_further(room, data, faults)])
+        return Loaded(problem, data, room.build(data))
+
+
+def _recognise(source: Source) -> Problem:
+    """The problem that the source names, or else the one whose tables it has."""
+    if source.problem:
+        try:
+            return problem_named(source.problem)
+        except InputError as error:
+            raise InputError([Fault(str(error), column="problem")]) from None
+    if not source.names:
+        raise InputError(f"there are no tables here: an instance is {_FORMS}")
+    given = set(map(fold, source.names))
+    fitting = []
+    for problem in map(registry.problem, registry.names()):
+        tables = problem.room("instance").SCHEMA.tables
+        if all(fold(table.name) in given for table in tables if table.required):
+            fitting.append(problem)
+    if len(fitting) != 1:
+        cause = f"the setting is missing: it is one of {', '.join(registry.names())}"
+        raise InputError([Fault(cause, column="problem")])
+    return fitting[0]
+
+
+def _published(source: Source) -> Source:
+    with source.places.placing():
+        for problem in map(registry.problem, registry.names()):
+            if problem.has("published") and problem.room("published").recognises(source.text):
+                data = problem.room("published").read(source.text)
+                return sources.from_dataset(data, source.places.label)
+        raise InputError(f"not an instance, which is {_FORMS}, or a file in a published format")
+
+
+def _further(room: Any, data: Dataset, faults: list[Fault]) -> Iterator[Fault]:
+    """What the problem's own checks find in the sound part of faulty tables.
+
+    So the user sees probabilities that do not sum to 1 together with a typing error elsewhere.
+    The checks expect sound tables, so whatever they say near a known fault is left out.
+    """
+    if any(fault.row is None and fault.table is not None for fault in faults):
+        return
+    columns = {(fault.table, fault.column) for fault in faults}
+    rows = {(fault.table, fault.row) for fault in faults}
+    quiet = logging.root.manager.disable
+    logging.disable(logging.WARNING)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            room.build(data)
+        found: tuple[Fault, ...] = ()
+    except InputError as error:
+        found = error.faults
+    except Exception:
+        found = ()
+    finally:
+        logging.disable(quiet)
+    for fault in found:
+        near = {(fault.table, fault.column), (fault.table, None)} & columns
+        if fault.table and not near and (fault.table, fault.row) not in rows:
+            yield fault

@@ -33,24 +33,21 @@ class Unreadable:
 
 
 class Notation:
-    """How one table writes its numbers, as far as its own cells show it.
+    """How one table writes its numbers.
 
-    "1.234" and "1,234" have two readings. The table's other cells decide; failing them the mark
-    that the user `declared`; failing that "1.234" is taken at its word unless the table is
-    `doubtful`, as a file with semicolons is.
+    "1.234" and "1,234" have two readings. The table's other cells decide, and failing them
+    `fallback`. Failing that "1.234" is taken at its word, unless the table is `doubtful`, as a
+    file with semicolons is.
     """
 
-    def __init__(self, cells: Iterable[object], declared: str | None, doubtful: bool) -> None:
+    def __init__(self, cells: Iterable[object], doubtful: bool = False) -> None:
         texts = {cell for cell in cells if isinstance(cell, str)}
         self._readings = {text: readings(tidy(text)) for text in texts}
         point = any(r.comma is None and r.point is not None for r in self._readings.values())
         comma = any(r.point is None and r.comma is not None for r in self._readings.values())
-        self._mark = declared
-        if point and not comma:
-            self._mark = "point"
-        elif comma and not point and doubtful:
-            self._mark = "comma"
-        self._plain = not doubtful and not comma
+        self.marks = {mark for mark, seen in (("point", point), ("comma", comma)) if seen}
+        self.fallback: str | None = None
+        self._doubtful = doubtful
 
     def read(self, text: str) -> float:
         both: Readings = self._readings[text]
@@ -59,9 +56,12 @@ class Notation:
             if value is None:
                 raise BadCell(f"{shown(text)} is not a number")
             return value
-        if self._mark is not None:
-            return both.point if self._mark == "point" else both.comma
-        if self._plain and "," not in text:
+        mark = next(iter(self.marks)) if len(self.marks) == 1 else self.fallback
+        if self.marks == {"comma"} and "." in text and not self._doubtful:
+            mark = self.fallback  # One "1,5" typed into a plain file says nothing of its "1.234".
+        if mark is not None:
+            return both.point if mark == "point" else both.comma
+        if not self._doubtful and not self.marks and "," not in text:
             return both.point
         low, high = sorted((both.point, both.comma), key=abs)
         raise BadCell(

@@ -19,35 +19,62 @@ from hedgehaul.tables.schema import Column, Schema, Table
 _log = logging.getLogger(__name__)
 
 DECIMAL = Column("decimal", "name", "The decimal mark.", required=False, choices=("point", "comma"))
-_RESERVED = ("problem", "format", "decimal")
 _MISSPELT = 0.82
 
 
-def conform(
-    raw: Dataset, schema: Schema, known: Dataset | None = None, doubtful: Collection[str] = ()
-) -> Dataset:
+def conform(raw: Dataset, schema: Schema, known: Dataset | None = None) -> Dataset:
     """Type and check `raw`, or raise InputError with all its faults. Rows keep their order.
 
     Names become str (dtype object), numbers float64, integers int64 and booleans bool; an integer
     column with a blank and no default is float64. References are looked up in `known` (a plan's
-    instance) where it has the column, and else in `raw`. `doubtful` names the tables in which the
-    text "1.234" may mean a thousand and more.
+    instance) where it has the column, and else in `raw`.
+    """
+    data, faults = examine(raw, schema, known)
+    if faults:
+        raise InputError(faults)
+    return data
+
+
+def examine(
+    raw: Dataset,
+    schema: Schema,
+    known: Dataset | None = None,
+    doubtful: Collection[str] = (),
+    partial: Collection[str] = (),
+) -> tuple[Dataset, list[Fault]]:
+    """As `conform`, but it returns the faults, and leaves blank the cells that have one.
+
+    `doubtful` names the tables in which the text "1.234" may mean a thousand and more, and
+    `partial` those that could not be read whole.
     """
     faults: list[Fault] = []
     scalars = _scalars(raw, schema, faults)
-    decimal = scalars.pop("decimal")
     found = _match(raw.tables, schema.tables, "table", None, faults)
-    tables = {}
+    cells, notations = {}, {}
     for table in schema.tables:
         frame = raw.tables[found[table.name]] if table.name in found else pd.DataFrame()
-        tables[table.name] = _table(frame, table, decimal, table.name in doubtful, faults)
+        cells[table.name] = _cells(frame, table, faults)
+        texts = (
+            column.tolist()
+            for name, column in cells[table.name].items()
+            if column.dtype.kind == "O"
+            and any(c.name == name and c.kind in NUMERIC for c in table.columns)
+        )
+        notations[table.name] = Notation(chain.from_iterable(texts), table.name in doubtful)
+    # Sheets, and files with semicolons, were saved by one program: one may speak for another.
+    marks = set().union(*(notations[name].marks for name in doubtful))
+    shared, declared = marks.pop() if len(marks) == 1 else None, scalars.pop("decimal")
+    for name, notation in notations.items():
+        notation.fallback = declared or (shared if name in doubtful else None)
+
+    tables = {t.name: _table(cells[t.name], t, notations[t.name], faults) for t in schema.tables}
     data = Dataset(schema.problem, scalars, tables)
-    faults += list(_references(data, schema, known, faults))
-    if faults:
-        order = {table.name: place for place, table in enumerate(schema.tables)}
-        faults.sort(key=lambda f: (order.get(f.table or "", -1), f.row is None, f.row or 0))
-        raise InputError(faults)
-    return data
+    # A missing table or column is one fault, not one for each row that refers to it.
+    absent = {(f.table, f.column) for f in faults if f.row is None} | {(t, None) for t in partial}
+    faults += _references(data, schema, known, absent)
+    order = {table.name: place for place, table in enumerate(schema.tables)}
+    faults.sort(key=lambda f: (order.get(f.table or "", -1), f.row is None, f.row or 0))
+    return data, faults
 
 
 def _match(
@@ -86,44 +113,45 @@ def _match(
 
 def _scalars(raw: Dataset, schema: Schema, faults: list[Fault]) -> dict[str, Any]:
     declared = (DECIMAL, *schema.scalars)
-    given = {key: cell for key, cell in raw.scalars.items() if fold(key) not in _RESERVED[:2]}
+    given = {k: cell for k, cell in raw.scalars.items() if fold(k) not in ("problem", "format")}
     found = _match(given, declared, "setting", None, faults)
     numbers = [given[found[c.name]] for c in declared if c.kind in NUMERIC and c.name in found]
+    notation = Notation(numbers)
     scalars: dict[str, Any] = {}
     for column in declared:
         scalars[column.name] = column.default
         if column.name in found:
             cells = pd.Series([given[found[column.name]]], dtype=object)
-            notation = Notation(numbers, scalars["decimal"], doubtful=False)
+            notation.fallback = scalars["decimal"]
             values, wrong = typed(cells, column, "", notation)
             faults += [Fault(fault.cause, column=column.name) for fault in wrong]
             scalars[column.name] = None if values.isna().all() else values.tolist()[0]
     return scalars
 
 
-def _table(
-    frame: pd.DataFrame, table: Table, decimal: str | None, doubtful: bool, faults: list[Fault]
-) -> pd.DataFrame:
+def _cells(frame: pd.DataFrame, table: Table, faults: list[Fault]) -> pd.DataFrame:
+    """The frame's declared columns, under their declared names."""
     if len(frame) > limits.ROWS:
         faults.append(Fault(f"{len(frame):,} rows: the limit is {limits.ROWS:,}", table.name))
-        frame = frame.iloc[:0]
+    if not 0 < len(frame) <= limits.ROWS:
+        return pd.DataFrame()
     headers = list(frame.columns)
-    found = _match(headers, table.columns, "column", table.name, faults) if len(frame) else {}
-    cells = {name: frame.iloc[:, headers.index(spelling)] for name, spelling in found.items()}
-    texts = (
-        cells[column.name].tolist()
-        for column in table.columns
-        if column.kind in NUMERIC and column.name in cells and cells[column.name].dtype.kind == "O"
-    )
-    notation = Notation(chain.from_iterable(texts), decimal, doubtful)
+    found = _match(headers, table.columns, "column", table.name, faults)
+    chosen = frame.iloc[:, [headers.index(spelling) for spelling in found.values()]]
+    return chosen.set_axis(list(found), axis="columns")
+
+
+def _table(
+    cells: pd.DataFrame, table: Table, notation: Notation, faults: list[Fault]
+) -> pd.DataFrame:
     columns: dict[str, pd.Series] = {}
-    unsound = np.zeros(len(frame), dtype=bool)
+    unsound = np.zeros(len(cells), dtype=bool)
     for column in table.columns:
         if column.name in cells:
             columns[column.name], wrong = typed(cells[column.name], column, table.name, notation)
             faults += wrong
         else:
-            blanks = pd.Series(np.full(len(frame), np.nan))
+            blanks = pd.Series(np.full(len(cells), np.nan))
             columns[column.name], _ = typed(blanks, replace(column, required=False), "", notation)
         if column.name in table.key and column.required:
             unsound |= columns[column.name].isna().to_numpy()
@@ -141,10 +169,8 @@ def _table(
 
 
 def _references(
-    data: Dataset, schema: Schema, known: Dataset | None, faults: list[Fault]
+    data: Dataset, schema: Schema, known: Dataset | None, absent: set[tuple[Any, Any]]
 ) -> Iterator[Fault]:
-    # A missing table or column is one fault, not one for each row that refers to it.
-    absent = {(fault.table, fault.column) for fault in faults if fault.row is None}
     for table in schema.tables:
         for column in (column for column in table.columns if column.references):
             home, _, field = (column.references or "").partition(".")

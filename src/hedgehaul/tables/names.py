@@ -22,7 +22,7 @@ def fold(header: object) -> str:
     return re.sub(r"[\s_\-*:]+", "", _UNIT.sub("", text))
 
 
-def nearest(name: object, known: Iterable[str], cutoff: float = 0.5) -> str | None:
+def nearest(name: object, known: Iterable[str], cutoff: float = 0.55) -> str | None:
     """The known name that `name` is most like, if any is like it."""
     spellings = {candidate.casefold(): candidate for candidate in known}
     found = difflib.get_close_matches(str(name).casefold(), spellings, n=1, cutoff=cutoff)

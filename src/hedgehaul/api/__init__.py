@@ -1,0 +1,1 @@
+"""What an analyst does, the same from Python and from the command line."""

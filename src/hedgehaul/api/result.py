@@ -1,0 +1,116 @@
+"""What `solve` returns."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hedgehaul.problems.evaluation import Evaluation
+from hedgehaul.problems.loading import Loaded
+from hedgehaul.problems.method import Status
+from hedgehaul.store.records import SolveRecord
+from hedgehaul.tables import canonical, limits
+
+
+class Saving(NamedTuple):
+    """How much better one plan is than another, in the same scenarios. Negative is worse."""
+
+    mean: float
+    half_width: float
+    worst_case: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A method's plan and its price.
+
+    The bounds are on the optimum of the real, uncertain problem under `criterion`, and `gap` is
+    (upper − lower) / |lower|. `objective` is what the method's own model says of its plan.
+    `baseline` is the result of planning without Hedgehaul, where that was asked for.
+    """
+
+    problem: str
+    method: str
+    solver: str
+    status: Status
+    criterion: str
+    objective: float | None
+    lower_bound: float | None
+    upper_bound: float | None
+    upper_bound_confidence: float | None
+    gap: float | None
+    seconds: float
+    message: str
+    plan: dict[str, pd.DataFrame] | None = field(repr=False)
+    evaluation: Evaluation | None = field(repr=False)
+    baseline: "Result | None" = field(repr=False)
+    _loaded: Loaded = field(repr=False)
+    _record: SolveRecord = field(repr=False)
+
+    @property
+    def answered(self) -> bool:
+        """Whether there is a plan or a bound."""
+        return not (self.plan is None and self.lower_bound is None and self.upper_bound is None)
+
+    @property
+    def saving(self) -> Saving | None:
+        """Over the baseline, where both plans were priced."""
+        if self.baseline is None or self.evaluation is None or self.baseline.evaluation is None:
+            return None
+        return saving(self.evaluation, self.baseline.evaluation, self._loaded.problem.sense)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `hedgehaul solve --json` prints."""
+        record, saved = self._record, self.saving
+        document: dict[str, Any] = {"format": limits.FORMAT}
+        document |= {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
+        document |= {
+            "sense": self._loaded.problem.sense,
+            "solver_version": record.provenance.solver_version,
+            "seed": record.seed,
+            "options": record.options,
+            "details": figures(record.outcome.details),
+            "plan": None if self.plan is None else tables(self.plan),
+            "evaluation": None if self.evaluation is None else priced(self.evaluation),
+        }
+        if self.baseline is not None and self.baseline.evaluation is not None and saved:
+            document["baseline"] = {
+                "method": self.baseline.method,
+                "status": self.baseline.status,
+                "evaluation": priced(self.baseline.evaluation),
+                "saving": figures(saved._asdict()),
+            }
+        return document
+
+
+def saving(ours: Evaluation, theirs: Evaluation, sense: str) -> Saving:
+    """Pairing the scenarios takes most of the sampling error out of the difference."""
+    sign = 1.0 if sense == "min" else -1.0
+    half_width = math.hypot(ours.half_width, theirs.half_width)
+    paired = len(ours.draws) == len(theirs.draws) > 1 and ours.weights is None
+    if half_width and paired and theirs.weights is None:
+        half_width = Evaluation.sampled(np.subtract(theirs.draws, ours.draws)).half_width
+    worst = None
+    if ours.worst_case is not None and theirs.worst_case is not None:
+        worst = sign * (theirs.worst_case - ours.worst_case)
+    return Saving(sign * (theirs.mean - ours.mean), half_width, worst)
+
+
+def priced(evaluation: Evaluation) -> dict[str, Any]:
+    """An evaluation in JSON's own types."""
+    head = {name: getattr(evaluation, name) for name in ("mean", "half_width", "worst_case")}
+    return figures(head) | {
+        "samples": int(evaluation.samples),
+        "metrics": figures(evaluation.metrics),
+    }
+
+
+def tables(frames: dict[str, pd.DataFrame]) -> dict[str, list[dict[str, Any]]]:
+    return {name: canonical.records(frame) for name, frame in frames.items()}
+
+
+def figures(named: dict[str, Any]) -> dict[str, Any]:
+    """JSON has no NaN and no infinity."""
+    return {k: float(v) if v is not None and math.isfinite(v) else None for k, v in named.items()}

@@ -1,0 +1,133 @@
+"""A result in plain words, the same in the terminal, the workbook and the summary page."""
+
+from hedgehaul.api.result import Result, Saving
+from hedgehaul.problems.evaluation import Evaluation
+from hedgehaul.problems.problem import Problem
+from hedgehaul.report.summary import amount, quantiles
+
+_ENDINGS = {
+    "optimal": "solved its model",
+    "feasible": "ended by its own rule",
+    "limit": "was stopped",
+    "infeasible": "found that no plan meets the limits",
+    "skipped": "was skipped",
+    "failed": "failed",
+}
+
+
+def account(result: Result) -> list[tuple[str, str]]:
+    """A few (topic, sentences) pairs."""
+    problem = result._loaded.problem
+    told = []
+    if result.evaluation is not None:
+        told.append((problem.measure.capitalize(), price(result.evaluation)))
+    elif result.plan is not None and result.objective is not None:
+        own = f"The method's own model puts the plan at {amount(result.objective)}."
+        told.append(("Objective", f"{own} The plan was not simulated."))
+    if result.answered:
+        told.append(("Gap", _gap(result)))
+    if (baseline := result.baseline) is not None:
+        saved = result.saving
+        if saved is None or baseline.evaluation is None:
+            cause = f": {baseline.message}" if baseline.message else ""
+            told.append(("Saving", f"The baseline, {baseline.method}, has no priced plan{cause}."))
+        else:
+            name = f"the baseline, {baseline.method}"
+            if baseline.status == "limit":
+                name += " (which was stopped early)"
+            told.append(("Saving", against(saved, baseline.evaluation, name, problem)))
+    run = f"{result.method} on {result.solver} {_ENDINGS[result.status]}"
+    note = f" Note: {result.message.rstrip('.')}." if result.message else ""
+    told.append(("Method", f"{run} after {result.seconds:,.1f} s.{note}"))
+    return told
+
+
+def headlines(result: Result) -> list[tuple[str, str]]:
+    """The (label, figure) pairs that head the summary page."""
+    measure, priced, saved = result._loaded.problem.measure, result.evaluation, result.saving
+    lines = []
+    if priced is not None:
+        label = measure if _certain(priced) else f"average {measure}"
+        lines.append((label, amount(priced.mean)))
+        if priced.worst_case is not None:
+            lines.append((f"worst-case {measure}", amount(priced.worst_case)))
+    elif result.objective is not None:
+        lines.append(("the method's objective", amount(result.objective)))
+    if result.gap is not None and result.lower_bound:
+        lines.append(("from the best possible, at most", share(max(result.gap, 0.0))))
+    if saved is not None:
+        for where, gain in (("on average", saved.mean), ("in the worst case", saved.worst_case)):
+            if gain is not None:
+                way = "worse" if gain < 0 else "better"
+                lines.append((f"{way} than the baseline {where}", amount(abs(gain))))
+    return lines
+
+
+def price(priced: Evaluation) -> str:
+    if _certain(priced):
+        text = f"{amount(priced.mean)}."
+    elif priced.half_width == 0 and priced.weights is not None:
+        text = f"{amount(priced.mean)} on average over all {priced.samples:,} scenarios."
+    else:
+        error = f" ± {amount(priced.half_width)}" if priced.half_width else ""
+        text = f"{amount(priced.mean)}{error} on average over {priced.samples:,} scenarios."
+    if len(priced.draws) >= 20:
+        low, high = map(amount, quantiles(priced, (0.05, 0.95)))
+        text += f" Nine times in ten it is between {low} and {high}." * (low != high)
+    if priced.worst_case is not None:
+        text += f" In the worst case that the instance allows it is {amount(priced.worst_case)}."
+    return text
+
+
+def against(saved: Saving, theirs: Evaluation, name: str, problem: Problem) -> str:
+    def difference(gain: float, base: float, error: float = 0.0) -> str:
+        if abs(gain) <= 1e-9 * max(abs(base), 1.0):
+            return "the same"
+        way = "lower" if (gain > 0) == (problem.sense == "min") else "higher"
+        spread = f" ± {amount(error)}" if error > 1e-9 * abs(gain) else ""
+        part = f" ({share(abs(gain / base))})" if base else ""
+        return f"{amount(abs(gain))}{spread}{part} {way}"
+
+    text = f"Against {name}, the {problem.measure} is "
+    text += difference(saved.mean, theirs.mean, saved.half_width)
+    text += "" if _certain(theirs) else " on average"
+    if saved.worst_case is not None and theirs.worst_case is not None:
+        text += f", and {difference(saved.worst_case, theirs.worst_case)} in the worst case"
+    doubt = 0 < abs(saved.mean) < saved.half_width
+    return text + "." + " The difference on average may be chance." * doubt
+
+
+def share(fraction: float) -> str:
+    percent = 100 * fraction
+    if 0 < percent < 0.01:
+        return "0.01 %" if percent > 1e-5 else "0 %"
+    return f"{percent:,.0f} %" if percent >= 10 else f"{percent:.2g} %"
+
+
+def _certain(priced: Evaluation) -> bool:
+    return priced.samples == 1 and priced.worst_case is None
+
+
+def _gap(result: Result) -> str:
+    lower, upper, criterion = result.lower_bound, result.upper_bound, result.criterion
+    minimising = result._loaded.problem.sense == "min"
+    best, ours = (lower, upper) if minimising else (upper, lower)
+    beyond, within = ("below", "at most") if minimising else ("above", "at least")
+    level = result.upper_bound_confidence
+    sure = "" if level is None else f", with {share(level)} confidence"
+    floor = f"No plan's {criterion} can be {beyond} {amount(best or 0.0)}"
+    if best is None:
+        if ours is None:
+            return "This method does not prove how far its plan is from the best one."
+        held = f"The {criterion} is {within} {amount(ours)}{sure}."
+        return f"{held} This run does not prove how much better another plan could be."
+    if ours is None or result.gap is None:
+        unpriced = " This run proves no bound for the plan itself." * (result.plan is not None)
+        return f"{floor}.{unpriced}"
+    if level is None and (result.gap <= 1e-7 or abs(ours - best) <= 1e-7):
+        return f"None. No plan has a better {criterion} than this one's, {amount(ours)}."
+    held = f"{floor}, and this plan's is {within} {amount(ours)}{sure}."
+    if result.gap <= 0:
+        return f"None, to within sampling error. {held}"
+    size = share(result.gap) if lower else amount(abs(ours - best))
+    return f"At most {size} from the best possible. {held}"

@@ -1,0 +1,62 @@
+"""Arguments that several commands share."""
+
+import argparse
+
+INSTANCE = "a workbook, a folder of CSV files, a JSON file, or a file in a published format"
+FORMS = "NAME.xlsx for a workbook, NAME.json for JSON, or any other name for a folder of CSV files"
+
+
+def add_solver(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--solver",
+        type=str.lower,
+        choices=("auto", "highs", "cplex"),
+        default="auto",
+        help="auto takes CPLEX where its licence is unlimited, and else HiGHS",
+    )
+
+
+def add_run(parser: argparse.ArgumentParser, limited: str) -> None:
+    add_solver(parser)
+    parser.add_argument(
+        "--time-limit",
+        type=float,
+        default=300.0,
+        metavar="SECONDS",
+        help=f"for {limited}; inf for none (default: %(default)g)",
+    )
+    parser.add_argument("--threads", type=int, default=1, metavar="N", help="(default: 1)")
+    add_seed(parser)
+    parser.add_argument(
+        "--samples",
+        type=int,
+        metavar="N",
+        help="scenarios to price the plan in (default: the problem's own)",
+    )
+
+
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="of all random draws (default: 0)"
+    )
+
+
+def add_set(parser: argparse.ArgumentParser, what: str) -> None:
+    parser.add_argument(
+        "--set", type=_assignment, action="append", default=[], metavar="OPTION=VALUE", help=what
+    )
+
+
+def add_force(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--force", action="store_true", help="replace files that exist")
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals or not name.strip():
+        raise argparse.ArgumentTypeError(f"{text!r} is not OPTION=VALUE")
+    return name.strip(), value.strip()

@@ -1,0 +1,107 @@
+"""Finding a table in a grid: its header below any title, and its rows above any totals."""
+
+import logging
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+
+from hedgehaul.tables import limits
+from hedgehaul.tables.cells import text_of
+from hedgehaul.tables.dataset import Fault
+from hedgehaul.tables.grid import HEADER_WITHIN, Grid, at, filled, is_blank, likeness
+from hedgehaul.tables.names import fold
+from hedgehaul.tables.numbers import readings
+from hedgehaul.tables.places import Origin
+from hedgehaul.tables.schema import Table
+
+_log = logging.getLogger(__name__)
+_TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "somme", "totaal", "totale"}
+
+
+def as_list(grid: Grid, table: Table, faults: list[Fault]) -> tuple[pd.DataFrame, Origin]:
+    """The grid as a table with a row for each entry. Columns without a header are notes."""
+    if not grid.rows:
+        if table.required:
+            faults.append(grid.fault("it is empty: the table needs a header and rows", table.name))
+        return pd.DataFrame(), Origin(grid.label)
+    top = _header(grid, table)
+    header = grid.rows[top]
+    if top + 1 == len(grid.rows) and not likeness(header, table):
+        names = ", ".join(column.name for column in table.columns)
+        faults.append(grid.fault(f"there is no header; the columns are {names}", table.name, top))
+    kept = body(grid, top, table, faults)
+    rows = [grid.rows[index] for index in kept]
+    named = filled(header)
+    if len(named) * len(rows) > limits.CELLS:
+        faults.append(grid.fault(f"more than {limits.CELLS:,} cells, the limit", table.name))
+        return pd.DataFrame(), Origin(grid.label)
+    frame = pd.DataFrame({k: pd.Series([at(row, k) for row in rows], dtype=object) for k in named})
+    frame.columns = pd.Index([text_of(header[k]) for k in named], dtype=object)
+    return frame, Origin(grid.label, [grid.numbers[index] for index in kept])
+
+
+def body(grid: Grid, top: int, table: Table, faults: list[Fault]) -> list[int]:
+    """The rows below the header that hold entries."""
+    header = grid.rows[top]
+    broken = dict(_misshapen(grid, top))
+    listed = list(broken.items())[: limits.FAULTS_OF_A_KIND]
+    faults += [grid.fault(cause, table.name, index) for index, cause in listed]
+    named = filled(header)
+    kept = [
+        index
+        for index, row in enumerate(grid.rows[top + 1 :], top + 1)
+        if index not in broken and row != header and not all(is_blank(at(row, k)) for k in named)
+    ]
+    if len(kept) > 1 and _adds_up(grid, kept):
+        _log.warning("%s, row %d: ignored, as it holds totals", grid.label, grid.numbers[kept[-1]])
+        kept.pop()
+    return kept
+
+
+def numbers_in(cell: Any) -> list[float]:
+    """The values that a cell can have."""
+    if isinstance(cell, str):
+        return [value for value in readings(text_of(cell)) if value is not None]
+    return [float(cell)] if isinstance(cell, int | float) else []
+
+
+def _header(grid: Grid, table: Table) -> int:
+    start = grid.rows[:HEADER_WITHIN]
+    scores = [likeness(row, table) for row in start]
+    if max(scores) == 0:
+        scores = [len(filled(row)) for row in start]
+    best = [index for index, score in enumerate(scores) if score == max(scores)]
+    # A title that is just a column's name gives way to the header below it.
+    return next((index for index in best if len(filled(start[index])) > 1), best[0])
+
+
+def _misshapen(grid: Grid, top: int) -> Iterator[tuple[int, str]]:
+    if grid.delimiter is None:
+        return
+    width, last = len(grid.rows[top]), len(grid.rows) - 1
+    # Where every line ends with a delimiter, a stray one pushes a cell under the blank header.
+    even = all(len(row) >= width for row in grid.rows[top:last])
+    named = filled(grid.rows[top])[-1] + 1
+    for index in range(top + 1, last + 1):
+        row = grid.rows[index]
+        if len(row) > width and filled(row[named:]):
+            cause = f"the row has {len(row)} cells and the header {width}"
+            yield index, f"{cause}: put a value that holds {grid.delimiter!r} in quotation marks"
+        elif index == last and grid.unfinished and even and len(row) < named:
+            yield index, f"the file is cut short: its last row has {len(row)} of {named} cells"
+
+
+def _adds_up(grid: Grid, kept: Sequence[int]) -> bool:
+    """Whether the last row is called a total, and is one."""
+    last = grid.rows[kept[-1]]
+    if not any(isinstance(cell, str) and fold(cell) in _TOTALS for cell in last):
+        return False
+    for position in filled(last):
+        above = [numbers_in(at(grid.rows[index], position)) or [0.0] for index in kept[:-1]]
+        sums = [math.fsum(values[reading] for values in above) for reading in (0, -1)]
+        totals = numbers_in(last[position])
+        if any(total and math.isclose(total, s, rel_tol=1e-4) for total in totals for s in sums):
+            return True
+    return False
