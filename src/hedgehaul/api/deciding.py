@@ -12,7 +12,7 @@ from hedgehaul.api.saving import read_stored
 from hedgehaul.api.settings import check_run
 from hedgehaul.problems import registry
 from hedgehaul.problems.evaluation import InfeasiblePlan
-from hedgehaul.problems.loading import Loaded
+from hedgehaul.problems.loading import Loaded, from_dataset
 from hedgehaul.problems.method import Outcome
 from hedgehaul.solver.choice import resolve
 from hedgehaul.tables.dataset import InputError
@@ -43,7 +43,8 @@ def opened(result: Result | Location) -> tuple[Loaded, Outcome, ModuleType]:
     if isinstance(result, Result):
         case, outcome = result._loaded, result._record.outcome
     else:
-        case, outcome = read_stored(Path(result))
+        data, run = read_stored(Path(result))
+        case, outcome = from_dataset(data), run.outcome
     if not case.problem.has("decide"):
         able = [name for name in registry.names() if registry.problem(name).has("decide")]
         raise InputError(

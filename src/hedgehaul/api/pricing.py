@@ -1,22 +1,41 @@
 """Price a plan that somebody typed or edited."""
 
 import logging
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.api.inputs import Tables, beside, loaded
+from hedgehaul.api.result import Result
+from hedgehaul.api.saving import read_stored
 from hedgehaul.api.settings import TIME_LIMIT, check_run
 from hedgehaul.problems.evaluation import Evaluation, InfeasiblePlan, Trial
 from hedgehaul.problems.loading import Loaded
-from hedgehaul.problems.running import run_evaluation
+from hedgehaul.problems.method import Plan
+from hedgehaul.problems.running import replanner, run_evaluation
 from hedgehaul.solver.choice import resolve
-from hedgehaul.tables.dataset import Fault, InputError
+from hedgehaul.store.records import SolveRecord
+from hedgehaul.tables.canonical import dumps
+from hedgehaul.tables.conform import conform
+from hedgehaul.tables.dataset import Dataset, Fault, InputError
+from hedgehaul.tables.places import Places
 
 _log = logging.getLogger(__name__)
 
 
+class Given(NamedTuple):
+    """A plan to be priced. With a `run`, that run's policy makes the later decisions."""
+
+    tables: Plan
+    places: Places
+    run: SolveRecord | None
+
+
 def evaluate(
     instance: Tables,
-    plan: Tables,
+    plan: Tables | Result,
     *,
     samples: int | None = None,
     seed: int = 0,
@@ -26,26 +45,61 @@ def evaluate(
 ) -> Evaluation:
     """Check a plan against the instance's limits, and price it in the scenarios that `solve` uses.
 
-    `plan` is a mapping of names to DataFrames, such as a result's, or a workbook, folder, CSV or
-    JSON file of them. `time_limit` bounds the search for the later decisions that the plan leaves
-    open. A plan that breaks a limit raises InputError, which names the limit.
+    `plan` is a mapping of names to DataFrames, or a workbook, folder, CSV or JSON file of them. A
+    Result, or its saved folder while nothing in it is edited, is priced with its own policy.
+    `time_limit` bounds the search for a policy for any other plan. A plan that breaks a limit
+    raises InputError, which names the limit.
     """
     check_run(solver, time_limit, 0.0, threads, seed, samples)
-    like = Context(solver, time_limit, threads=threads, seed=seed)
-    return price(loaded(instance), plan, like, samples)
+    case, like = loaded(instance), Context(solver, time_limit, threads=threads, seed=seed)
+    return price(case, read_plan(case, plan), like, samples)
 
 
-def price(case: Loaded, plan: Tables, like: Context, samples: int | None) -> Evaluation:
+def read_plan(case: Loaded, plan: Tables | Result) -> Given:
+    """The plan's tables, with the run that made them where nobody has changed them since."""
+    schema = case.problem.room("instance").PLAN
+    if isinstance(plan, Result):
+        if plan.plan is None:
+            raise InputError("the result has no plan")
+        data, places = beside(plan.plan, schema, "plan", case.data)
+        made: tuple[Dataset, SolveRecord] | None = plan._loaded.data, plan._record
+    else:
+        data, places = beside(plan, schema, "plan", case.data)
+        made = _stored_beside(Path(plan)) if isinstance(plan, str | PathLike) else None
+    if made is not None and dumps(made[0]) == dumps(case.data):
+        original = conform(Dataset(data.problem, {}, made[1].outcome.plan or {}), schema, case.data)
+        if dumps(original) == dumps(data):
+            return Given(data.tables, places, made[1])
+    return Given(data.tables, places, None)
+
+
+def price(case: Loaded, given: Given, like: Context, samples: int | None) -> Evaluation:
     """As `evaluate`, with the run's settings in `like`."""
     if samples == 0:
         raise InputError("samples must be at least 1 to price a plan")
-    problem = case.problem
-    data, places = beside(plan, problem.room("instance").PLAN, "plan", case.data)
-    trial = Trial(data.tables, samples or problem.samples)
-    _log.info("Pricing %s", places.label or "the plan")
+    problem, run = case.problem, given.run
     context = Context(resolve(like.solver), like.time_limit, threads=like.threads, seed=like.seed)
-    with places.placing():
+    trial = Trial(given.tables, samples or problem.samples)
+    if run is not None:
+        method = problem.method(run.method)
+        replan = replanner(
+            method, method.options(**run.options), replace(context, gap=run.target_gap)
+        )
+        trial = Trial(trial.plan, trial.samples, run.outcome.policy, run.outcome.criterion, replan)
+    _log.info("Pricing %s", given.places.label or "the plan")
+    with given.places.placing():
         try:
             return run_evaluation(problem, case.instance, trial, context)
         except InfeasiblePlan as error:
             raise InputError([Fault(line) for line in str(error).splitlines()]) from None
+
+
+def _stored_beside(plan: Path) -> tuple[Dataset, SolveRecord] | None:
+    folder = plan if plan.is_dir() else plan.parent
+    if not (folder / "stored").is_dir():
+        return None
+    try:
+        return read_stored(folder)
+    except InputError as error:
+        _log.warning("the stored policy is not used: %s", error)
+        return None

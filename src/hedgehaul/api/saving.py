@@ -10,7 +10,6 @@ from hedgehaul.api.destination import claim_file, claim_folder, filling
 from hedgehaul.api.inputs import Location
 from hedgehaul.api.result import Result
 from hedgehaul.problems import loading
-from hedgehaul.problems.method import Outcome
 from hedgehaul.problems.problem import Problem
 from hedgehaul.store import records
 from hedgehaul.store.archive import DamagedRecord, NewerFormat
@@ -67,17 +66,18 @@ def claim_result(folder: Path, problem: Problem, force: bool) -> list[str]:
     return names
 
 
-def read_stored(folder: Path) -> tuple[loading.Loaded, Outcome]:
+def read_stored(folder: Path) -> tuple[Dataset, records.SolveRecord]:
+    """The instance and the run in a saved result."""
     try:
         data = records.read_instance(folder / _INSTANCE).data
-        outcome = records.read_solve(folder / _SOLVE).outcome
+        run = records.read_solve(folder / _SOLVE)
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{folder}: no stored result here: write one with solve --out") from None
     except (DamagedRecord, NewerFormat) as error:
         raise InputError(str(error)) from None
     if data is None:
         raise InputError(f"{folder / _INSTANCE}: it holds no instance")
-    return loading.from_dataset(data), outcome
+    return data, run
 
 
 def _save_result(result: Result, folder: Path, force: bool) -> None:

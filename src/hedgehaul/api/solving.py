@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -99,6 +100,7 @@ def solve_loaded(
     yardstick = None
     if baseline and evaluation is not None and name != problem.baseline and not interrupted:
         limit = min(like.time_limit, max(solved.seconds, _BASELINE_SECONDS))
+        _log.info("For comparison, the baseline:")
         brief = replace(context, time_limit=limit, checkpoint=None)
         yardstick = solve_loaded(case, problem.baseline, {}, brief, samples, baseline=False)
 
@@ -125,7 +127,7 @@ def solve_loaded(
         gap=bounds.gap,
         seconds=solved.seconds,
         message=outcome.message,
-        plan=outcome.plan,
+        plan=deepcopy(outcome.plan),  # the caller's to edit; the record keeps the method's
         evaluation=evaluation,
         baseline=yardstick,
         _loaded=case,

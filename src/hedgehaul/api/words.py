@@ -4,6 +4,7 @@ from hedgehaul.api.result import Result, Saving
 from hedgehaul.problems.evaluation import Evaluation
 from hedgehaul.problems.problem import Problem
 from hedgehaul.report.summary import amount, quantiles
+from hedgehaul.report.wording import percent
 
 _ENDINGS = {
     "optimal": "solved its model",
@@ -54,7 +55,7 @@ def headlines(result: Result) -> list[tuple[str, str]]:
     elif result.objective is not None:
         lines.append(("the method's objective", amount(result.objective)))
     if result.gap is not None and result.lower_bound:
-        lines.append(("from the best possible, at most", share(max(result.gap, 0.0))))
+        lines.append(("from the best possible, at most", share(result.gap)))
     if saved is not None:
         for where, gain in (("on average", saved.mean), ("in the worst case", saved.worst_case)):
             if gain is not None:
@@ -69,7 +70,7 @@ def price(priced: Evaluation) -> str:
     elif priced.half_width == 0 and priced.weights is not None:
         text = f"{amount(priced.mean)} on average over all {priced.samples:,} scenarios."
     else:
-        error = f" ± {amount(priced.half_width)}" if priced.half_width else ""
+        error = f" ± {amount(priced.half_width, 2)}" if priced.half_width else ""
         text = f"{amount(priced.mean)}{error} on average over {priced.samples:,} scenarios."
     if len(priced.draws) >= 20:
         low, high = map(amount, quantiles(priced, (0.05, 0.95)))
@@ -84,7 +85,7 @@ def against(saved: Saving, theirs: Evaluation, name: str, problem: Problem) -> s
         if abs(gain) <= 1e-9 * max(abs(base), 1.0):
             return "the same"
         way = "lower" if (gain > 0) == (problem.sense == "min") else "higher"
-        spread = f" ± {amount(error)}" if error > 1e-9 * abs(gain) else ""
+        spread = f" ± {amount(error, 2)}" if error > 1e-9 * abs(gain) else ""
         part = f" ({share(abs(gain / base))})" if base else ""
         return f"{amount(abs(gain))}{spread}{part} {way}"
 
@@ -98,10 +99,8 @@ def against(saved: Saving, theirs: Evaluation, name: str, problem: Problem) -> s
 
 
 def share(fraction: float) -> str:
-    percent = 100 * fraction
-    if 0 < percent < 0.01:
-        return "0.01 %" if percent > 1e-5 else "0 %"
-    return f"{percent:,.0f} %" if percent >= 10 else f"{percent:.2g} %"
+    """A share too small to matter is rounded up to 0.01 %, so that "at most" stays true."""
+    return percent(max(fraction, 1e-4) if fraction > 1e-7 else 0.0)
 
 
 def _certain(priced: Evaluation) -> bool:
@@ -125,7 +124,7 @@ def _gap(result: Result) -> str:
         unpriced = " This run proves no bound for the plan itself." * (result.plan is not None)
         return f"{floor}.{unpriced}"
     if level is None and (result.gap <= 1e-7 or abs(ours - best) <= 1e-7):
-        return f"None. No plan has a better {criterion} than this one's, {amount(ours)}."
+        return f"None: no plan is better than this one, whose {criterion} is {amount(ours)}."
     held = f"{floor}, and this plan's is {within} {amount(ours)}{sure}."
     if result.gap <= 0:
         return f"None, to within sampling error. {held}"

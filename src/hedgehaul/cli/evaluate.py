@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from hedgehaul.cli import arguments as shared
-from hedgehaul.cli.printing import print_json, print_pairs
+from hedgehaul.cli.printing import print_json, print_pairs, print_table
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -23,13 +23,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
+    import pandas as pd
+
     from hedgehaul.algorithms.context import Context
     from hedgehaul.api import result, words
-    from hedgehaul.api.pricing import price
+    from hedgehaul.api.pricing import price, read_plan
     from hedgehaul.api.settings import check_run
     from hedgehaul.cli.progress import Display
     from hedgehaul.problems.loading import load
-    from hedgehaul.report.summary import amount
     from hedgehaul.tables.limits import FORMAT
 
     like = Context(
@@ -38,24 +39,32 @@ def main(arguments: argparse.Namespace) -> int:
     check_run(like.solver, like.time_limit, like.gap, like.threads, like.seed, arguments.samples)
     case = load(arguments.instance)
     problem = case.problem
+    given = read_plan(case, arguments.plan)
+    other = arguments.against and read_plan(case, arguments.against)
+    if other and not (given.run and other.run):  # Like with like: neither has a method's help.
+        given, other = given._replace(run=None), other._replace(run=None)
     with Display():
-        ours = price(case, arguments.plan, like, arguments.samples)
-        theirs = arguments.against and price(case, arguments.against, like, arguments.samples)
+        ours = price(case, given, like, arguments.samples)
+        theirs = other and price(case, other, like, arguments.samples)
 
     document = {"format": FORMAT, "problem": problem.name, "evaluation": result.priced(ours)}
     told = [(problem.measure.capitalize(), words.price(ours))]
     if theirs:
         saved = result.saving(ours, theirs, problem.sense)
-        other = {"evaluation": result.priced(theirs), "saving": result.figures(saved._asdict())}
-        document["against"] = other
+        gain = result.figures(saved._asdict())
+        document["against"] = {"evaluation": result.priced(theirs), "saving": gain}
         told.append(("Other plan", words.price(theirs)))
         told.append(("Saving", words.against(saved, theirs, str(arguments.against), problem)))
     if arguments.json:
         print_json(document)
         return 0
-    print(f"\n{arguments.plan} keeps every limit of {arguments.instance}.\n")
-    print_pairs(told)
+    figures = {"this plan": ours.metrics} | ({"other plan": theirs.metrics} if theirs else {})
+    basis = (
+        "from its tables alone" if given.run is None else f"as {given.run.method} carries it out"
+    )
+    print(f"\n{arguments.plan} keeps every limit of {arguments.instance}. It is priced {basis}.\n")
     if ours.metrics:
-        print()
-        print_pairs(((k.replace("_", " "), amount(v)) for k, v in ours.metrics.items()), indent=2)
+        frame = pd.DataFrame(figures, dtype=float).rename(index=lambda k: k.replace("_", " "))
+        print_table("figures", frame.reset_index(names=""))
+    print_pairs(told)
     return 0

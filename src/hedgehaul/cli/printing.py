@@ -24,7 +24,8 @@ def print_pairs(pairs: Iterable[tuple[str, str]], indent: int = 0) -> None:
     width = max(min(shutil.get_terminal_size((100, 24)).columns, 100) - margin, 30)
     for label, text in pairs:
         lines = textwrap.wrap(text, width, break_on_hyphens=False, break_long_words=False)
-        print((" " * indent + label).ljust(margin) + ("\n" + " " * margin).join(lines))
+        wrapped = ("\n" + " " * margin).join(lines).replace("\N{NO-BREAK SPACE}", " ")
+        print(((" " * indent + label).ljust(margin) + wrapped).rstrip())
 
 
 def print_table(name: str, frame: "pd.DataFrame", most: int | None = None) -> None:

@@ -53,7 +53,7 @@ class Display(logging.Handler):
         parts = [f"{side} bound {amount(bound)}" for side, bound in sides if bound is not None]
         gap = relative_gap(now.lower_bound, now.upper_bound)
         if math.isfinite(gap) and now.lower_bound:
-            parts.append(f"gap {share(max(gap, 0.0))}")
+            parts.append(f"gap {share(gap)}".replace("\N{NO-BREAK SPACE}", " "))
         self._state = "  ".join(parts) or self._state
 
     def emit(self, record: logging.LogRecord) -> None:

@@ -41,7 +41,7 @@ def main(arguments: argparse.Namespace) -> int:
     from hedgehaul.problems.loading import load
 
     out, samples = arguments.out, arguments.samples
-    run = [getattr(arguments, name) for name in ("solver", "time_limit", "gap", "threads", "seed")]
+    run = (arguments.solver, arguments.time_limit, arguments.gap, arguments.threads, arguments.seed)
     check_run(*run, samples)
     case = load(arguments.instance)
     if out is not None:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from hedgehaul.problems.evaluation import Evaluation
 from hedgehaul.problems.problem import Problem
+from hedgehaul.report.wording import number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -86,13 +87,9 @@ def quantiles(priced: Evaluation, levels: Sequence[float]) -> list[float]:
     return found.tolist()
 
 
-def amount(value: float) -> str:
-    """Four significant digits or more, and never an exponent for a large number."""
-    if abs(value) < 1e-9:
-        return "0"
-    if abs(value) < 1:
-        return f"{value:.3g}"
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.2f}".rstrip("0").rstrip(".")
+def amount(value: float, digits: int = 4) -> str:
+    """A number without the solver's rounding noise."""
+    return number(round(value, 9), digits)
 
 
 def cell(value: Any) -> str:

@@ -76,6 +76,40 @@ def as_matrix(
     return pd.DataFrame(columns, dtype=object), origin
 
 
+def join_matrix(
+    frame: pd.DataFrame,
+    origin: Origin,
+    grid: Grid,
+    table: Table,
+    names_of: Callable[[str], set[str]],
+    faults: list[Fault],
+) -> None:
+    """Add to `frame` the column of which `grid` is a matrix. It adds no rows."""
+    assert table.matrix is not None
+    side, along, value = table.matrix
+    headers = {fold(header): header for header in frame.columns}
+    found = as_matrix(grid, table, names_of, faults)
+    if found is None:
+        cause = f"a matrix belongs here, with {side} down the side and {along} across"
+        faults.append(grid.fault(cause, table.name))
+    elif fold(value) in headers:
+        faults.append(grid.fault(f"{value} is given twice: also in {origin.label}", table.name))
+    elif fold(side) in headers and fold(along) in headers:
+        matrix, place = found
+        keys = [name for name in matrix.columns if name != value and fold(name) in headers]
+        entry: dict[tuple[str, ...], int] = {}
+        for row, key in enumerate(zip(*(map(text_of, matrix[name]) for name in keys), strict=True)):
+            if entry.setdefault(key, row) != row:
+                cause = f"duplicate: the matrix has two entries for {', '.join(key)}"
+                faults.append(grid.fault(cause, table.name))
+                return
+        wanted = zip(*(map(text_of, frame[headers[fold(name)]]) for name in keys), strict=True)
+        rows = [entry.get(key) for key in wanted]
+        cells = matrix[value].tolist()
+        frame[value] = pd.Series([None if r is None else cells[r] for r in rows], dtype=object)
+        origin.joined[value] = place, rows
+
+
 def _header(grid: Grid) -> int:
     """The first row that spans the matrix; titles are narrower, and group names have gaps."""
     start = [filled(row) for row in grid.rows[:HEADER_WITHIN]]

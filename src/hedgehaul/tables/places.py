@@ -26,13 +26,30 @@ class Origin:
     """A table's file and sheet, and each row's number there.
 
     A row that came from a matrix also has the heading of its column in `headings`; `spread` are
-    the table's columns that stand under it.
+    the table's columns that stand under it. A column that is `joined` from a matrix of its own has
+    that matrix's origin, and each row's entry there.
     """
 
     label: str
     rows: Sequence[int] | None = None
     headings: Sequence[str] = ()
     spread: tuple[str, ...] = ()
+    joined: dict[str, tuple["Origin", Sequence[int | None]]] = field(default_factory=dict)
+
+    def where(self, row: int | None, column: str | None) -> str:
+        if column in self.joined and row is not None:
+            matrix, entries = self.joined[column]
+            if entries[row] is not None:
+                return matrix.where(entries[row], column)
+            return f"{matrix.label}, for {self.where(row, None)}"
+        parts = [self.label]
+        if row is not None and self.rows is None:
+            parts.append(f"row {row + 1}")
+        elif row is not None and self.rows is not None and row < len(self.rows):
+            parts.append(f"row {self.rows[row]}")
+            if self.headings and (column is None or column in self.spread):
+                column = self.headings[row]
+        return ", ".join(parts + [f"column {column}"] * (column is not None))
 
 
 @dataclass
@@ -69,11 +86,4 @@ class Places:
                 return self.label
             return f"{self.scalars.get(fold(fault.column), self.settings)}, {fault.column}"
         origin = self.tables.get(fault.table) or Origin(f"{self.label}, table {fault.table}")
-        parts, column = [origin.label], fault.column
-        if fault.row is not None and origin.rows is None:
-            parts.append(f"row {fault.row + 1}")
-        elif fault.row is not None and origin.rows is not None and fault.row < len(origin.rows):
-            parts.append(f"row {origin.rows[fault.row]}")
-            if origin.headings and (column is None or column in origin.spread):
-                column = origin.headings[fault.row]
-        return ", ".join(parts + [f"column {column}"] * (column is not None))
+        return origin.where(fault.row, fault.column)

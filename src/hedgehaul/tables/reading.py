@@ -1,5 +1,7 @@
 """An opened source to a conformed dataset."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -10,7 +12,7 @@ from hedgehaul.tables.conform import examine
 from hedgehaul.tables.dataset import Dataset, Fault, InputError
 from hedgehaul.tables.grid import Grid
 from hedgehaul.tables.layout import as_list
-from hedgehaul.tables.matrix import as_matrix
+from hedgehaul.tables.matrix import as_matrix, join_matrix
 from hedgehaul.tables.names import fold
 from hedgehaul.tables.places import Origin, PlacedFault
 from hedgehaul.tables.schema import Schema, Table
@@ -21,50 +23,70 @@ def read(
     source: Source, schema: Schema, known: Dataset | None = None
 ) -> tuple[Dataset, list[Fault]]:
     """The conformed dataset and its faults, as `examine` gives them; `source.places` fills."""
-    declared = {fold(table.name): table for table in schema.tables}
-    needed = [table for table in schema.tables if table.required] or list(schema.tables)
-    alone = len(source.grids) == 1 and len(needed) == 1
-    faults, frames = list(source.faults), dict(source.frames)
-    grids: dict[str, tuple[Table, Grid]] = {}
+    faults, frames, origins = list(source.faults), dict(source.frames), source.places.tables
+    grids = _grids(source, schema, frames, faults)
+    # A matrix is read last, because the other tables' names show which way round it is.
+    for table in sorted(schema.tables, key=lambda table: table.matrix is not None):
+        names = partial(_names, table, frames if known is None else {**frames, **known.tables})
+        if (grid := grids.get((table.name, None))) is not None:
+            found = as_matrix(grid, table, names, faults) or as_list(grid, table, faults)
+            frames[table.name], origins[table.name] = found
+        elif source.grids:
+            origins[table.name] = Origin(_expected(source, table))
+        for column in table.columns:
+            if grid and table.matrix and (more := grids.get((table.name, column.name))):
+                single = replace(table, matrix=(*table.matrix[:2], column.name))
+                frame, origin = frames[table.name], origins[table.name]
+                join_matrix(frame, origin, more, single, names, faults)
+
+    doubtful = {name for (name, _), grid in grids.items() if grid.doubtful}
+    unread = {fault.table for fault in faults if fault.table is not None}
+    raw = Dataset(source.problem, source.scalars, frames)
+    data, further = examine(raw, schema, known, doubtful, unread)
+    return data, faults + further
+
+
+def _grids(
+    source: Source, schema: Schema, frames: dict[str, pd.DataFrame], faults: list[Fault]
+) -> dict[tuple[str, str | None], Grid]:
+    """Each table's grid, and those of its columns that have a matrix of their own.
+
+    Every file or sheet but these last gets an empty frame, so that it counts as given.
+    """
+    declared: dict[str, tuple[Table, str | None]] = {
+        fold(table.name + column.name): (table, column.name)
+        for table in schema.tables
+        for column in table.columns
+        if table.matrix and column.name not in table.key
+    }
+    declared |= {fold(table.name): (table, None) for table in schema.tables}
+    needed = [table for table in schema.tables if table.required]
+    only = needed[0] if len(source.grids) == len(needed) == 1 else None
+    grids: dict[tuple[str, str | None], Grid] = {}
     for name, reader in source.grids:
-        table = declared.get(fold(name), needed[0] if alone else None)
+        table, column = declared.get(fold(name).replace(".", ""), (only, None))
+        if column is None:
+            frames[table.name if table else name] = pd.DataFrame()
         if table is None:
-            frames[name] = pd.DataFrame()
             continue
-        frames[table.name] = pd.DataFrame()
         try:
             grid = reader(table)
         except InputError as error:
             faults.append(PlacedFault(str(error), table.name))
             continue
-        if table.name in grids:
-            first = grids[table.name][1].label
-            faults.append(grid.fault(f"the table is given twice: here and in {first}", table.name))
-        else:
-            grids[table.name] = table, grid
+        first = grids.setdefault((table.name, column), grid)
+        if first is not grid:
+            cause = f"the table is given twice: here and in {first.label}"
+            faults.append(grid.fault(cause, table.name))
+    return grids
 
-    def names_of(table: Table, column: str) -> set[str]:
-        target = next(c.references for c in table.columns if c.name == column) or "."
-        home, _, name = target.partition(".")
-        frame = (known.tables if known and home in known.tables else frames).get(home)
-        columns = () if frame is None else frame.items()
-        return {
-            text_of(cell) for key, cells in columns if fold(key) == fold(name) for cell in cells
-        }
 
-    # A matrix is read last, because the other tables' names show which way round it is.
-    for table, grid in sorted(grids.values(), key=lambda pair: pair[0].matrix is not None):
-        found = as_matrix(grid, table, partial(names_of, table), faults)
-        frames[table.name], source.places.tables[table.name] = found or as_list(grid, table, faults)
-    for table in schema.tables:
-        if source.grids and table.name not in source.places.tables:
-            source.places.tables[table.name] = Origin(_expected(source, table))
-
-    doubtful = [name for name, (_, grid) in grids.items() if grid.doubtful]
-    unread = {fault.table for fault in faults if fault.table is not None}
-    raw = Dataset(source.problem, source.scalars, frames)
-    data, more = examine(raw, schema, known, doubtful, unread)
-    return data, faults + more
+def _names(table: Table, frames: Mapping[str, pd.DataFrame], column: str) -> set[str]:
+    """The names that a column refers to, as they were typed."""
+    target = next(c.references for c in table.columns if c.name == column) or "."
+    home, _, name = target.partition(".")
+    columns = frames[home].items() if home in frames else ()
+    return {text_of(cell) for key, cells in columns if fold(key) == fold(name) for cell in cells}
 
 
 def _expected(source: Source, table: Table) -> str:
