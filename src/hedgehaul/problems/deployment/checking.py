@@ -35,9 +35,9 @@ def checked(instance: Instance, plan: Plan) -> Schedule:
     use = schedule.use(instance)
     _refuse(
         [
-            f"{_resource(instance, r)} has {use[r]:.0f} deployments, and its limit is "
-            f"{instance.capacity[r]:.0f}"
-            for r in np.flatnonzero(use > instance.capacity)
+            f"{_resource(instance, r)} can take {instance.capacity[r]:.0f} and is given "
+            f"{use[r]:.0f}"
+            for r in np.flatnonzero(use > instance.capacity).tolist()
         ]
     )
     return schedule

@@ -35,24 +35,29 @@ class Relaxed:
         return {**solved, "lp_rounds": self.rounds, "lp_columns": self.columns}
 
 
-def relax(instance: Instance, context: Context, time_share: float = 1.0) -> Relaxed:
-    """Solve the relaxation within `time_share` of the time limit."""
+def relax(instance: Instance, context: Context, deadline: float = np.inf) -> Relaxed:
+    """Solve the relaxation before the time limit, and before `deadline` on the context's clock."""
 
-    def left(share: float = time_share) -> float:
-        return 0.0 if context.expired else share * context.time_limit - context.elapsed
+    def left() -> float:
+        return min(context.remaining, deadline - context.elapsed)
 
     best = free_quote(instance)
     context.report(upper=best.bound)
     worthwhile = np.flatnonzero(instance.best_value > 0)
     if not len(worthwhile):
         return Relaxed(Schedule.empty(), best, solved=True)
-    sources, _ = instance.sources.rows(worthwhile)
-    if instance.dock_count + len(sources) <= _FEW_COLUMNS:
-        docks = Docks.of(instance, worthwhile)
+    if left() <= 0:
+        return Relaxed(None, best, solved=False)
+    if instance.dock_count + len(instance.sources.item) <= _FEW_COLUMNS:
+        docks, (sources, _) = Docks.of(instance, worthwhile), instance.sources.rows(worthwhile)
     else:
-        prices, docks = estimate(instance, context.seed, lambda: left(time_share / 2) <= 0)
+        half = left() / 2
+        prices, docks, sources = estimate(instance, context.seed, lambda: left() < half)
+        latest = quote(instance, prices)
         docks = docks[instance.best_value[docks.demands(instance)] > 0]
-        best = min(best, quote(instance, prices), key=lambda q: q.bound)
+        sources = sources[instance.best_value[instance.sources.demand[sources]] > 0]
+        sources = np.union1d(sources, latest.sources[worthwhile])
+        best = min(best, latest, key=lambda q: q.bound)
         context.report(upper=best.bound)
     if left() <= 0:
         return Relaxed(None, best, solved=False)
@@ -73,11 +78,16 @@ def relax(instance: Instance, context: Context, time_share: float = 1.0) -> Rela
         latest = quote(instance, prices)
         best = min(latest, best, key=lambda q: q.bound)
         context.report(upper=best.bound)
-        gain = latest.margin - np.maximum(surplus, 0.0)
-        better = latest.docks[gain > _TOLERANCE * instance.typical_value]
-        better = better[~np.isin(better.keys(instance), program.docks.keys(instance))]
-        solved = not len(better) or best.bound <= schedule.value(instance) * (1 + _TOLERANCE)
+        gaining = latest.margin - np.maximum(surplus, 0.0) > _TOLERANCE * instance.typical_value
+        docks, sources = (
+            latest.docks[gaining],
+            np.setdiff1d(latest.sources[gaining], program.sources),
+        )
+        docks = docks[~np.isin(docks.keys(instance), program.docks.keys(instance))]
+        closed = best.bound <= schedule.value(instance) * (1 + _TOLERANCE)
+        solved = closed or len(docks) + len(sources) == 0
         if not solved:
-            program.add(better)
+            program.add_docks(docks)
+            program.add_sources(sources)
             program.session.configure(algorithm="primal")
-    return Relaxed(schedule, best, solved, rounds, len(program.docks) + len(sources))
+    return Relaxed(schedule, best, solved, rounds, len(program.docks) + len(program.sources))

@@ -35,15 +35,15 @@ def exhibits(study: StudyView) -> Iterator[Exhibit]:
                     f"gap-by-{setting.replace('_', '-')}",
                     f"Relaxation over value, by {setting.replace('_', ' ')}",
                     "The relaxation divided by each method's value: the mean over instances, in a "
-                    "band from least to most. For exact this is the integrality gap, and only runs "
-                    "that proved their optimum count. The scale is logarithmic in the excess over 1.",
+                    "band from least to most. For exact this is the integrality gap, and only "
+                    "proved optima count. The scale is logarithmic in the excess over 1.",
                     figure,
                 )
         yield Exhibit(
             "integrality-gap",
             "Integrality gap and the roundings",
-            "The relaxation divided by each method's value. For exact, where it proved its optimum, "
-            "this is the integrality gap. Where groups are nested no rounding exceeds 4.",
+            "The relaxation divided by each method's value. For exact, where it proved its "
+            "optimum, this is the integrality gap. Where groups are nested no rounding exceeds 4.",
             ratios.groupby(["family", "label"], as_index=False)["ratio"]
             .agg(instances="count", mean="mean", worst="max")
             .rename(columns={"label": "method"}),
@@ -52,9 +52,9 @@ def exhibits(study: StudyView) -> Iterator[Exhibit]:
         yield Exhibit(
             "demand-sets",
             "Value and gap when demands may not come",
-            "Each method schedules the same random sets of demands. Values are relative to the mean "
-            "relaxation of their instance's sets; the gap is the share of a set's own relaxation "
-            "that the schedule misses.",
+            "Each method schedules the same random sets of demands. Values are relative to the "
+            "mean relaxation of their instance's sets; the gap is the share of a set's own "
+            "relaxation that the schedule misses.",
             figure,
         )
 

@@ -125,6 +125,8 @@ PLAN = Schema(
 
 def build(data: Dataset) -> Instance:
     tables = data.tables
+    if tables["demands"].empty:
+        raise InputError([Fault("there is no demand to schedule", "demands")])
     demands = _names(tables["demands"]["demand"])
     locations = _names(tables["locations"]["location"])
     suppliers = _names(tables["suppliers"]["supplier"])

@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hedgehaul.problems.deployment.data import Instance
+from hedgehaul.problems.deployment.data import Instance, Ints
 from hedgehaul.problems.deployment.schedule import Docks
 from hedgehaul.solver.solution import Floats
 
 
 @dataclass(frozen=True)
 class Quote:
-    """Each demand's best dock at some prices, and its `margin` after paying for all it takes.
+    """Each demand's best dock and source at some prices, and its `margin` after paying them.
 
-    The margin is −∞, and the dock meaningless, where a demand lacks a day, location or supplier.
+    The margin is −∞, and the choice meaningless, where a demand lacks a day, location or supplier.
     `bound` is the Lagrangian bound, which holds at any prices that are not negative.
     """
 
@@ -21,6 +21,7 @@ class Quote:
     slot_price: Floats
     source_price: Floats
     docks: Docks
+    sources: Ints
     margin: Floats
     bound: float
 
@@ -37,7 +38,8 @@ def quote(instance: Instance, prices: Floats) -> Quote:
         cheapest[some] = np.minimum(cheapest[some], grid[places.item[places.starts[some] + rank]])
     earned, date = dates.best(instance.date_value - cheapest[dates.demand, dates.item])
     source_price = sources.cost + prices[instance.first_supplier + sources.item]
-    margin = earned - sources.reduce(np.minimum, source_price, np.inf)
+    supply, source = sources.best(-source_price)
+    margin = earned + supply
 
     location = np.full(len(instance.demands), -1)
     able = np.flatnonzero(np.isfinite(margin))
@@ -49,7 +51,7 @@ def quote(instance: Instance, prices: Floats) -> Quote:
     location[able] = open_places.item[row]
 
     bound = float(np.maximum(margin, 0.0).sum() + prices @ instance.capacity)
-    return Quote(prices, slot_price, source_price, Docks(date, location), margin, bound)
+    return Quote(prices, slot_price, source_price, Docks(date, location), source, margin, bound)
 
 
 def free_quote(instance: Instance) -> Quote:

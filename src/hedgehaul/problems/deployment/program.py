@@ -11,9 +11,11 @@ from scipy.sparse import csr_array, hstack
 from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.deployment.data import Instance, Ints, one_hot
 from hedgehaul.problems.deployment.schedule import Docks, Schedule, source_use
-from hedgehaul.solver.solution import Floats, Solution
+from hedgehaul.solver.solution import Floats, Indices, Solution
 
 _NOISE = 1e-9
+#: Docks, and sources, beyond this many join the live model as sparse columns, which is far quicker.
+_MODELLED = 500
 
 
 class Program:
@@ -35,7 +37,8 @@ class Program:
         integer: bool,
     ) -> None:
         self._instance, self._integer = instance, integer
-        self.docks, self._sources, self._resources = docks, sources, resources
+        self.docks, self.sources = docks[:_MODELLED], sources[:_MODELLED]
+        self._resources = resources
         self._demands = np.unique(instance.sources.demand[sources])
         self._unit = 2.0 ** round(np.log2(instance.typical_value / 64))
         model = self._model(capacity)
@@ -43,9 +46,13 @@ class Program:
         self._dock_columns = self.session.columns(model.dock)
         self._source_columns = self.session.columns(model.source)
         self._once, self._limit = self.session.rows(model.once), self.session.rows(model.limit)
+        if len(sources) > _MODELLED:
+            self.add_sources(sources[_MODELLED:])
+        if len(docks) > _MODELLED:
+            self.add_docks(docks[_MODELLED:])
 
     def _model(self, capacity: Floats) -> Any:
-        instance, docks, sources = self._instance, self.docks, self._sources
+        instance, docks, sources = self._instance, self.docks, self.sources
         model = pyo.ConcreteModel()
         domain = pyo.Binary if self._integer else pyo.NonNegativeReals
         model.dock = pyo.Var(range(len(docks)), domain=domain)
@@ -59,7 +66,7 @@ class Program:
         most = np.minimum(capacity[self._resources], len(self._demands) + 1).tolist()
         demands = range(len(self._demands))
 
-        # `add` relies on the order of these rows.
+        # `_add` relies on the order of these rows.
         model.balance = pyo.Constraint(demands, rule=lambda _, d: (0, docked[d] - supplied[d], 0))
         model.limit = pyo.Constraint(
             range(len(most)), rule=lambda _, r: (None, docking[r] + shipping[r], most[r])
@@ -75,27 +82,31 @@ class Program:
     def _by_demand(self, demands: Ints) -> csr_array:
         return one_hot(np.searchsorted(self._demands, demands), len(self._demands))
 
-    def add(self, docks: Docks) -> None:
-        """Append docks to the live model."""
+    def add_docks(self, docks: Docks) -> None:
         instance = self._instance
-        entries = hstack(
-            [
-                self._by_demand(docks.demands(instance)),
-                docks.use(instance)[:, self._resources],
-                csr_array((len(docks), len(self._demands))),
-            ],
-            format="csr",
-        )
-        gains = instance.date_value[docks.date] / self._unit
-        columns = self.session.add_columns(gains, 0, 1 if self._integer else np.inf, entries.T)
-        if self._integer:
-            self.session.set_integer(columns, True)
+        balance, gains = self._by_demand(docks.demands(instance)), instance.date_value[docks.date]
+        columns = self._add(gains, balance, docks.use(instance), csr_array(balance.shape))
         self.docks += docks
         self._dock_columns = np.r_[self._dock_columns, columns]
 
+    def add_sources(self, sources: Ints) -> None:
+        instance = self._instance
+        once, gains = self._by_demand(instance.sources.demand[sources]), -instance.sources.cost
+        columns = self._add(gains[sources], -once, source_use(instance, sources), once)
+        self.sources = np.r_[self.sources, sources]
+        self._source_columns = np.r_[self._source_columns, columns]
+
+    def _add(self, gains: Floats, balance: csr_array, use: csr_array, once: csr_array) -> Indices:
+        entries = hstack([balance, use[:, self._resources], once], format="csr")
+        most = 1 if self._integer else np.inf
+        columns = self.session.add_columns(gains / self._unit, 0, most, entries.T)
+        if self._integer:
+            self.session.set_integer(columns, True)
+        return columns
+
     def start_from(self, schedule: Schedule) -> None:
         docked = np.isin(self.docks.keys(self._instance), schedule.docks.keys(self._instance))
-        supplied = np.isin(self._sources, schedule.sources)
+        supplied = np.isin(self.sources, schedule.sources)
         self.session.set_start(
             np.r_[self._dock_columns, self._source_columns], np.r_[docked, supplied]
         )
@@ -108,9 +119,9 @@ class Program:
         values = self.session.values()
         dock, source = values[self._dock_columns], values[self._source_columns]
         if self._integer:
-            return Schedule.whole(self.docks[dock > 0.5], self._sources[source > 0.5])
+            return Schedule.whole(self.docks[dock > 0.5], self.sources[source > 0.5])
         docked, supplied = dock > _NOISE, source > _NOISE
-        return Schedule(self.docks[docked], dock[docked], self._sources[supplied], source[supplied])
+        return Schedule(self.docks[docked], dock[docked], self.sources[supplied], source[supplied])
 
     def duals(self) -> tuple[Floats, Floats]:
         """The price of each resource, and the surplus of each demand."""

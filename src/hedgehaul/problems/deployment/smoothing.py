@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from hedgehaul.problems.deployment.data import Choices, Instance
+from hedgehaul.problems.deployment.data import Choices, Instance, Ints
 from hedgehaul.problems.deployment.schedule import Docks
 from hedgehaul.solver.solution import Floats
 
@@ -48,9 +48,10 @@ class SoftMarket:
         met = np.exp(margin - surplus)
 
         self._date_share = date_share * met[dates.demand]
+        self._source_share = source_share * met[sources.demand]
         self._pull.ravel()[self._cell] = self._date_share / room
         use = ((instance.suits.T @ self._pull) * self._slot_weight).ravel() @ instance.slot_use
-        use += np.bincount(supplier, source_share * met[sources.demand], len(use))
+        use += np.bincount(supplier, self._source_share, len(use))
         return temperature * surplus.sum() + prices @ self.capacity, self.capacity - use
 
     def likely_docks(self, rng: np.random.Generator) -> Docks:
@@ -68,9 +69,12 @@ class SoftMarket:
         draws = np.maximum(_DRAWS * self._date_share[docks.date], 1.0)
         return docks[rng.random(len(docks)) < draws * share]
 
+    def likely_sources(self, rng: np.random.Generator) -> Ints:
+        return np.flatnonzero(rng.random(len(self._source_share)) < _DRAWS * self._source_share)
 
-def estimate(instance: Instance, seed: int, late: Callable[[], bool]) -> tuple[Floats, Docks]:
-    """Near-optimal prices and likely docks; rougher ones if `late` says that time is up."""
+
+def estimate(instance: Instance, seed: int, late: Callable[[], bool]) -> tuple[Floats, Docks, Ints]:
+    """Near-optimal prices and likely docks and sources; rougher ones if time is up early."""
     market = SoftMarket(instance)
     # A resource's curvature grows with its capacity.
     stretch = 1 / np.sqrt(np.maximum(market.capacity, 1.0))
@@ -101,7 +105,8 @@ def estimate(instance: Instance, seed: int, late: Callable[[], bool]) -> tuple[F
             break
     prices = point * stretch * unit
     market.clear(prices, temperature)
-    return prices, market.likely_docks(np.random.default_rng(seed))
+    rng = np.random.default_rng(seed)
+    return prices, market.likely_docks(rng), market.likely_sources(rng)
 
 
 def _softmax(choices: Choices, scores: Floats) -> tuple[Floats, Floats]:

@@ -15,6 +15,8 @@ from hedgehaul.solver.solution import SolverError
 MOST_DOCKS = 5_000_000
 #: Docks loaded between two looks at the clock.
 _BATCH = 50_000
+#: A solver sets up for about this many times as long as loading took, blind to its time limit.
+_SETTING_UP = 2
 
 
 def solve(instance: Instance, options: Options, context: Context) -> Outcome:
@@ -38,6 +40,7 @@ def branch(
     """A schedule no worse than `start`, and the solver's bound."""
     if context.expired:
         return start, np.inf
+    began = context.elapsed
     demands = np.flatnonzero(instance.best_value > 0)
     docks, (sources, _) = Docks.of(instance, demands), instance.sources.rows(demands)
     resources = contested(instance)
@@ -45,8 +48,8 @@ def branch(
         instance, docks[:_BATCH], sources, resources, instance.capacity, context, integer=True
     )
     while len(program.docks) < len(docks) and not context.expired:
-        program.add(docks[len(program.docks) : len(program.docks) + _BATCH])
-    if context.expired:
+        program.add_docks(docks[len(program.docks) : len(program.docks) + _BATCH])
+    if context.remaining <= _SETTING_UP * (context.elapsed - began):
         return start, np.inf
     program.session.configure(node_limit=node_limit)
     program.start_from(start)

@@ -1,7 +1,8 @@
 """Choose a few demands that compete with each other, and schedule them afresh."""
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.deployment.columns import Relaxed
@@ -12,7 +13,8 @@ from hedgehaul.solver.solution import Floats
 
 #: Docks offered to a demand besides its present one and those of the relaxation.
 _NEW_DOCKS = 3
-_WALK_STEPS = 4
+#: A link's strength, beside 1 for a resource that the relaxation and the schedule disagree on.
+_HELD, _WISHED, _FEW_TAKERS = 0.02, 0.002, 10.0
 _NODES = 50
 
 
@@ -23,31 +25,28 @@ class Parts:
         self._instance, self._context = instance, context
         self._quote, self._guide = relaxed.quote, relaxed.schedule or Schedule.empty()
         self._guide_use = self._use_by_demand(self._guide)
+        self._fixed_links = _HELD * self._guide_use + _WISHED * self._use_by_demand(self._wishes())
         self._rng = np.random.default_rng(context.seed)
 
     def choose(self, schedule: Schedule, size: int) -> Ints:
-        """Demands near a seed, on a random walk between demands and their resources.
+        """The demands nearest to a seed, along links of random length through their resources.
 
-        The walk favours demands that are not where the relaxation has them: moving those back
-        costs nothing at its prices.
+        Links are short where a demand is not where the relaxation has it, because moving it back
+        costs nothing at the prices, and where a resource has few takers.
         """
         instance, rng = self._instance, self._rng
         use = self._use_by_demand(schedule)
         moved = abs(use - self._guide_use)
-        links = csr_array(moved + 0.02 * (use + self._guide_use))
-        links += 0.002 * self._use_by_demand(self._wishes())
-        weight = np.maximum(links.sum(axis=1), 1e-12)
-        onward = links @ diags_array(1 / np.maximum(links.sum(axis=0), 1e-12))
+        links = (moved + _HELD * use + self._fixed_links).tocoo()
+        strength = links.data + _FEW_TAKERS / np.bincount(links.col)[links.col] ** 2
+        count, nodes = links.shape[0], sum(links.shape)
+        lengths = rng.gamma(4.0, size=links.nnz) / strength
+        graph = csr_array((lengths, (links.row, count + links.col)), shape=(nodes, nodes))
         loss = self._loss(schedule, moved)
-        loss /= loss.sum()
-        here = np.zeros(len(loss))
-        here[rng.choice(len(loss), p=loss)] = 1.0
-        score = here + 1e-9 * loss
-        for _ in range(_WALK_STEPS):
-            here = onward @ ((here / weight) @ links)
-            score += here
-        score = np.where(instance.best_value > 0, score / rng.exponential(size=len(score)), -1.0)
-        return np.sort(np.argsort(-score)[: min(size, int((score >= 0).sum()))])
+        seed = rng.choice(count, p=loss / loss.sum())
+        distance = dijkstra(graph, directed=False, indices=seed)[:count]
+        order = np.lexsort((rng.random(count), distance))
+        return np.sort(order[instance.best_value[order] > 0][:size])
 
     def resolve(self, schedule: Schedule, demands: Ints) -> Schedule:
         """The best schedule found that differs from `schedule` only in these demands."""
@@ -89,8 +88,7 @@ class Parts:
         """Each demand's best choice at the prices, which ties in those that nothing else does."""
         instance, quote = self._instance, self._quote
         able = instance.best_value > 0
-        _, source = instance.sources.best(-quote.source_price)
-        return Schedule.whole(quote.docks[able], source[able])
+        return Schedule.whole(quote.docks[able], quote.sources[able])
 
     def _loss(self, schedule: Schedule, moved: csr_array) -> Floats:
         """The gap to the bound, shared among demands: margin forgone, and priced capacity idle."""

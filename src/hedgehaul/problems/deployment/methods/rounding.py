@@ -17,6 +17,8 @@ _log = logging.getLogger(__name__)
 
 #: The relaxation's part of the time limit. Both roundings use it, so they round the same point.
 _TIME_SHARE = 0.8
+#: What a refill takes. Under a very short limit, it is more than the share leaves.
+_SECONDS_A_DEMAND = 8e-5
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,8 @@ class Rounded:
 
 
 def relax_and_round(instance: Instance, context: Context) -> Rounded:
-    relaxed = relax(instance, context, _TIME_SHARE)
+    limit, refilling = context.time_limit, _SECONDS_A_DEMAND * len(instance.demands)
+    relaxed = relax(instance, context, min(_TIME_SHARE * limit, limit - refilling))
     details = relaxed.details
     if relaxed.schedule is None:
         schedule = refill(instance, Schedule.empty(), relaxed.quote, context)

@@ -3,74 +3,102 @@
 from pydantic import Field
 
 from hedgehaul.algorithms.context import Context
+from hedgehaul.problems.deployment.columns import Relaxed
 from hedgehaul.problems.deployment.data import Instance
 from hedgehaul.problems.deployment.methods.exact import branch
 from hedgehaul.problems.deployment.methods.outcome import outcome, proved
 from hedgehaul.problems.deployment.methods.parts import Parts
 from hedgehaul.problems.deployment.methods.refill import refill
 from hedgehaul.problems.deployment.methods.rounding import relax_and_round
+from hedgehaul.problems.deployment.schedule import Schedule
 from hedgehaul.problems.method import Method, Options, Outcome
 
-#: An instance that fits in one part, with no more docks than this, is re-solved whole.
-_FEW_DOCKS = 700
+#: A part that holds every demand is offered every dock, if there are no more than this.
+_FEW_DOCKS = 20_000
 _NODES = 1000
+#: Parts have stopped gaining when so many in a row leave this share of the gap.
+_PATIENCE, _SLOW = 8, 0.99
 #: Kept back from the time limit, to refill and to write the plan.
 _RESERVE = 0.02
 
 
 class PlusOptions(Options):
-    part_size: int = Field(100, ge=1, description="Demands re-solved together.")
-    patience: int = Field(
-        20,
+    part_size: int = Field(200, ge=1, description="Demands re-solved together at first.")
+    largest_part: int = Field(
+        2000,
         ge=0,
-        description="Stop once so many parts in a row have together gained less than the gap. "
+        description="Parts double in size whenever they stop gaining, up to this many demands. "
         "0 stops after the refill.",
     )
 
 
 def solve(instance: Instance, options: PlusOptions, context: Context) -> Outcome:
     rounded = relax_and_round(instance, context)
-    quote = rounded.relaxed.quote
-    schedule, bound = refill(instance, rounded.schedule, quote, context), quote.bound
-    values = [schedule.value(instance)]
-    context.report(lower=values[0])
-
-    def late() -> bool:
-        return context.expired or context.elapsed > (1 - _RESERVE) * context.time_limit
-
-    def settled() -> bool:
-        if proved(instance, values[-1], bound, context):
-            return True
-        recent = values[-options.patience - 1 :]
-        least = (context.gap + 1e-9) * recent[0]
-        return len(recent) > options.patience and recent[-1] - recent[0] <= least
-
-    small = len(instance.demands) <= options.part_size and instance.dock_count <= _FEW_DOCKS
-    if small and not settled():
-        schedule, solved_bound = branch(instance, schedule, context, _NODES)
-        bound = min(bound, solved_bound)
-        values.append(schedule.value(instance))
-    if not settled() and not late():
-        parts = Parts(instance, rounded.relaxed, context)
-        while not settled() and not late():
-            schedule = parts.resolve(schedule, parts.choose(schedule, options.part_size))
-            values.append(schedule.value(instance))
-            context.report(lower=values[-1])
-        schedule = refill(instance, schedule, quote, context)
+    refilled = refill(instance, rounded.schedule, rounded.relaxed.quote, context)
+    context.report(lower=refilled.value(instance))
+    search = Search(instance, rounded.relaxed, refilled, context)
+    size = min(options.part_size, options.largest_part)
+    while size and not search.over:
+        search.improve(size)
+        last = size >= min(options.largest_part, len(instance.demands))
+        size = 0 if last else min(2 * size, options.largest_part)
+    finished = rounded.relaxed.solved and not search.late
     details = {
         "rounded_value": rounded.schedule.value(instance),
-        "refilled_value": values[0],
-        "parts": len(values) - 1,
+        "refilled_value": refilled.value(instance),
+        "parts": search.solved_parts,
     }
     return outcome(
         instance,
-        schedule,
-        bound,
+        refill(instance, search.schedule, rounded.relaxed.quote, context),
+        search.bound,
         context,
-        finished=rounded.relaxed.solved and settled(),
+        finished=finished,
         message=rounded.caveat,
         details=rounded.details | details,
     )
+
+
+class Search:
+    """A schedule that only ever gets better, and the best bound on it."""
+
+    def __init__(
+        self, instance: Instance, relaxed: Relaxed, start: Schedule, context: Context
+    ) -> None:
+        self._instance, self._context = instance, context
+        self._parts = Parts(instance, relaxed, context)
+        self.schedule, self.bound, self.solved_parts = start, relaxed.quote.bound, 0
+
+    @property
+    def value(self) -> float:
+        return self.schedule.value(self._instance)
+
+    @property
+    def late(self) -> bool:
+        context = self._context
+        return context.expired or context.elapsed > (1 - _RESERVE) * context.time_limit
+
+    @property
+    def over(self) -> bool:
+        return self.late or proved(self._instance, self.value, self.bound, self._context)
+
+    def improve(self, size: int) -> None:
+        """Re-solve parts of one size, until the last few have closed little of the gap."""
+        instance, context = self._instance, self._context
+        whole = size >= len(instance.demands)
+        gaps = [self.bound - self.value]
+        while not self.over:
+            if whole and instance.dock_count <= _FEW_DOCKS:
+                self.schedule, bound = branch(instance, self.schedule, context, _NODES)
+                self.bound = min(self.bound, bound)
+            else:
+                demands = self._parts.choose(self.schedule, size)
+                self.schedule = self._parts.resolve(self.schedule, demands)
+            self.solved_parts += 1
+            context.report(self.value, max(self.bound, self.value))
+            gaps.append(self.bound - self.value)
+            if whole or (len(gaps) > _PATIENCE and gaps[-1] >= _SLOW * gaps[-1 - _PATIENCE]):
+                return
 
 
 ROUNDING_PLUS = Method(

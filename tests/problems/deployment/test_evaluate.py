@@ -1,0 +1,109 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from hedgehaul.algorithms.context import Context
+from hedgehaul.problems.deployment import PROBLEM
+from hedgehaul.problems.deployment.evaluate import evaluate
+from hedgehaul.problems.deployment.example import example
+from hedgehaul.problems.evaluation import InfeasiblePlan, Trial
+from hedgehaul.problems.loading import from_dataset
+from hedgehaul.problems.running import replanner
+
+D1, D2, D3 = ("D1", 1, "L1", "S1"), ("D2", 2, "L1", "S2"), ("D3", 1, "L2", "S2")
+
+
+def plan(*rows):
+    return {"schedule": pd.DataFrame(rows, columns=["demand", "day", "location", "supplier"])}
+
+
+def replanned(instance, name, samples, seed=0):
+    method = PROBLEM.method(name)
+    replan = replanner(method, method.options(), Context())
+    trial = Trial(replan(instance).plan, samples, replan=replan)
+    return evaluate(instance, trial, Context(seed=seed))
+
+
+@pytest.fixture
+def maybe(triangle, changed):
+    """The triangle, with a probability for each of its demands."""
+    demands = triangle.data.tables["demands"]
+    return lambda *chances: changed(triangle, demands=demands.assign(probability=chances)).instance
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ([D1, D2], "location 'L1' can take 1 and is given 2"),
+        ([D2, D3], "supplier 'S2' can take 1 and is given 2"),
+        ([D1, D3], "group 'site' on day 1 can take 1 and is given 2"),
+        ([D1, D1], "demand 'D1' is scheduled twice"),
+        ([("D9", 1, "L1", "S1")], "there is no demand 'D9'"),
+        ([("D1", 2, "L1", "S1")], "demand 'D1' cannot dock on day 2"),
+        ([("D3", 7, "L2", "S2")], "demand 'D3' cannot dock on day 7"),
+        ([("D1", 1, "L2", "S1")], "demand 'D1' cannot stand at 'L2'"),
+        ([("D1", 1, "L1", "S2")], "demand 'D1' cannot come from 'S2'"),
+    ],
+)
+def test_a_broken_limit_is_named(rows, message, triangle):
+    with pytest.raises(InfeasiblePlan, match=message):
+        evaluate(triangle.instance, Trial(plan(*rows), 1), Context())
+
+
+def test_a_typed_plan_is_priced_by_its_parts():
+    instance = from_dataset(example()).instance
+    typed = plan(("video", 2, "Madrid 1", "Brno factory"), ("mail", 4, "Dublin A2", "Cork depot"))
+    found = evaluate(instance, Trial(typed, 2), Context())
+    figures = {"dock_cost": 20, "supplier_cost": 12, "value": 143, "cost": 1195 - 143}
+    figures |= {"unmet_demands": 9, "location_use": 2 / 9, "supplier_use": 2 / 10}
+    assert {name: found.metrics[name] for name in figures} == approx(figures)
+    used = found.tables["throughput_use"].query("used > 0")
+    assert set(zip(used["group"], used["day"], strict=True)) == {
+        ("Madrid", 2),
+        ("Europe crew", 2),
+        ("Dublin hall A", 4),
+        ("Dublin", 4),
+        ("Europe crew", 4),
+    }
+
+
+def test_certain_demands_need_no_sampling_and_the_unmet_get_reasons(triangle):
+    found = evaluate(triangle.instance, Trial(plan(D1), 500), Context())
+    assert (found.mean, found.half_width, found.samples) == (1, 0, 1)
+    assert dict(found.tables["unmet"][["demand", "reason"]].to_numpy()) == {
+        "D2": "its locations are full",
+        "D3": "its days have no throughput left",
+    }
+
+
+def test_an_empty_plan_costs_every_unmet_demand(triangle):
+    found = evaluate(triangle.instance, Trial(plan(), 1), Context())
+    assert (found.mean, found.metrics["cost"]) == (0, 3)
+
+
+def test_replanning_meets_a_demand_whenever_one_comes(maybe):
+    found = replanned(maybe(0.5, 0.5, 0.5), "exact", 2000)
+    sets = found.tables["demand_sets"]
+    assert found.mean == approx(7 / 8, abs=2 * found.half_width)
+    assert (sets["value"] == (sets["demands"] > 0)).all()
+    assert sets["gap_to_relaxation"].to_numpy() == approx((sets["demands"] == 3) / 3)
+    assert found.metrics["gap_to_relaxation_max"] == approx(1 / 3)
+    assert found.bound is None
+
+
+def test_a_plan_without_a_method_earns_only_when_its_demands_come(maybe):
+    found = evaluate(maybe(0.3, 1, 0), Trial(plan(D1), 2000), Context())
+    assert found.mean == approx(0.3, abs=2 * found.half_width)
+    assert found.metrics["gap_to_relaxation_mean"] == approx(1 - found.mean)
+
+
+def test_methods_meet_the_same_demand_sets(generated):
+    instance = generated(family="fractional", demands=18, uncertain_share=0.5).instance
+    rounding, exact = (replanned(instance, name, 12) for name in ("rounding", "exact"))
+    other = replanned(instance, "rounding", 12, seed=1)
+    relaxations = [each.tables["demand_sets"]["relaxation"] for each in (rounding, exact, other)]
+    assert relaxations[0].equals(relaxations[1])
+    assert not relaxations[0].equals(relaxations[2])
+    assert np.all(rounding.draws <= exact.draws)
+    assert rounding.mean < exact.mean

@@ -1,0 +1,147 @@
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from hedgehaul.algorithms.context import Context
+from hedgehaul.problems.deployment import PROBLEM
+from hedgehaul.problems.deployment.methods import exact
+from hedgehaul.problems.deployment.pricing import quote
+from hedgehaul.problems.loading import load
+from hedgehaul.problems.method import Skipped
+
+PLANNERS = ["rounding", "rounding-plus", "exact"]
+
+
+@pytest.mark.parametrize("case", ["deployment-triangle", "deployment-fractional"])
+def test_the_reference_values_are_met(case, cases, expected, solver, solve):
+    instance, known = load(cases / f"{case}.json").instance, expected[case]
+    found = {name: solve(instance, name, solver=solver) for name in PROBLEM.methods}
+    assert found["relaxation"].objective == approx(known["relaxation"])
+    assert found["relaxation"].upper_bound == approx(known["relaxation"])
+    assert (found["relaxation"].plan, found["relaxation"].lower_bound) == (None, None)
+    assert found["rounding"].status == "feasible"
+    assert known["relaxation"] / 4 <= found["rounding"].objective <= known["optimum"]
+    for name in ("exact", "rounding-plus"):
+        assert (found[name].status, found[name].objective) == ("optimal", approx(known["optimum"]))
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_plans_and_bounds_agree_with_an_independent_model(seed, ragged, oracle, solve, solver):
+    loaded = ragged(seed, demands=20, crossing=seed % 3 == 0)
+    truth = oracle(loaded.data)
+    optimum = truth.optimum(integer=True)
+    found = {name: solve(loaded.instance, name, solver=solver, gap=0) for name in PROBLEM.methods}
+    assert found["relaxation"].objective == approx(truth.optimum(integer=False))
+    assert found["exact"].objective == approx(optimum)
+    assert found["rounding-plus"].objective >= found["rounding"].objective
+    for name in PLANNERS:
+        assert found[name].lower_bound == approx(truth.price(found[name].plan))
+    assert all(each.upper_bound >= optimum * (1 - 1e-9) for each in found.values())
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_column_generation_reaches_the_whole_relaxation(seed, ragged, generated, oracle, solve):
+    loaded = ragged(seed, demands=260) if seed % 2 else generated(seed, demands=150, tightness=1.5)
+    instance = loaded.instance
+    found = solve(instance, "relaxation")
+    assert found.details["lp_columns"] < instance.dock_count + len(instance.sources.item)
+    assert found.status == "optimal"
+    assert found.objective == approx(oracle(loaded.data).optimum(integer=False))
+    assert found.upper_bound == approx(found.objective)
+
+
+def test_pricing_brings_in_what_a_poor_estimate_left_out(generated, oracle, solve, monkeypatch):
+    monkeypatch.setattr("hedgehaul.problems.deployment.smoothing._DRAWS", 0)
+    loaded = generated(demands=150)
+    found = solve(loaded.instance, "relaxation")
+    assert found.details["lp_rounds"] > 2
+    assert found.objective == approx(oracle(loaded.data).optimum(integer=False))
+
+
+def test_any_prices_give_the_lagrangian_bound(ragged, oracle):
+    loaded = ragged(1)
+    instance, truth = loaded.instance, oracle(loaded.data)
+    prices = np.random.default_rng(0).uniform(0, 0.2, len(instance.capacity))
+    prices *= instance.typical_value
+    keys = [
+        key for kind in ("location", "group", "supplier") for key in truth.limits if key[0] == kind
+    ]
+    price = dict(zip(keys, prices, strict=True))
+    margins = dict.fromkeys(instance.demands, 0.0)
+    for choice, value in truth.values.items():
+        margin = value - sum(price.get(each, 0) for each in truth.takes(*choice))
+        margins[choice[0]] = max(margins[choice[0]], margin)
+    paid = sum(price[key] * truth.limits[key] for key in keys)
+    assert quote(instance, prices).bound == approx(sum(margins.values()) + paid)
+
+
+def test_each_stage_of_rounding_plus_gains_on_a_fractional_instance(generated, oracle, solve):
+    loaded = generated(1, family="fractional", demands=150)
+    options = {"part_size": 20, "largest_part": 60}
+    rounded = solve(loaded.instance, "rounding")
+    refilled = solve(loaded.instance, "rounding-plus", {"largest_part": 0})
+    plus, again = (solve(loaded.instance, "rounding-plus", options) for _ in range(2))
+    assert rounded.objective < refilled.objective < plus.objective
+    assert plus.status == "feasible"
+    assert plus.objective == approx(oracle(loaded.data).price(plus.plan))
+    pd.testing.assert_frame_equal(plus.plan["schedule"], again.plan["schedule"])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_parts_keep_every_limit_and_never_lose_value(seed, ragged, oracle, solve):
+    loaded = ragged(seed, demands=40, crossing=True)
+    found = solve(loaded.instance, "rounding-plus", {"part_size": 3, "largest_part": 12})
+    assert found.objective == approx(oracle(loaded.data).price(found.plan))
+    assert found.objective >= found.details["refilled_value"] >= found.details["rounded_value"]
+
+
+def test_the_trace_closes_in_on_the_optimum(generated):
+    context, method = Context(), PROBLEM.method("rounding-plus")
+    instance = generated(family="fractional", demands=90).instance
+    found = method.solve(instance, method.options(part_size=20), context)
+    lowers = [step.lower_bound for step in context.trace if step.lower_bound is not None]
+    assert found.status == "optimal"
+    assert lowers[0] < lowers[-1] == approx(found.objective)
+    assert all(a.upper_bound >= b.upper_bound for a, b in pairwise(context.trace))
+    assert context.trace[-1].upper_bound == approx(found.upper_bound)
+
+
+@pytest.mark.parametrize("name", PLANNERS)
+def test_with_no_time_there_is_still_a_plan_and_a_bound(name, generated, oracle, solve):
+    loaded = generated(family="fractional")
+    found, truth = solve(loaded.instance, name, time_limit=0), oracle(loaded.data)
+    assert found.status == "limit"
+    assert "guarantee" not in found.details
+    assert 0 < found.objective == approx(truth.price(found.plan))
+    assert found.upper_bound >= truth.optimum(integer=False)
+
+
+@pytest.mark.parametrize("name", PROBLEM.methods)
+@pytest.mark.parametrize("table", ["dock_costs", "demand_locations", "demand_suppliers"])
+def test_demands_with_no_choice_stay_unmet(name, table, triangle, changed, solve):
+    found = solve(changed(triangle, **{table: triangle.data.tables[table][:0]}).instance, name)
+    assert (found.status, found.objective, found.upper_bound) == ("optimal", 0, 0)
+
+
+@pytest.mark.parametrize("name", PROBLEM.methods)
+@pytest.mark.parametrize(("stock", "value"), [(0, 0), (1e15, 2)])
+def test_extreme_stocks_and_no_groups(name, stock, value, triangle, changed, solve, solver):
+    tables = triangle.data.tables
+    loaded = changed(
+        triangle,
+        suppliers=tables["suppliers"].assign(stock=stock),
+        groups=tables["groups"][:0],
+        throughput=tables["throughput"][:0],
+    )
+    found = solve(loaded.instance, name, solver=solver)
+    assert (found.status, found.objective) == ("optimal", approx(value))
+    assert found.upper_bound == approx(value)
+
+
+def test_exact_declines_a_model_that_memory_would_not_hold(triangle, solve, monkeypatch):
+    monkeypatch.setattr(exact, "MOST_DOCKS", 2)
+    with pytest.raises(Skipped, match="use rounding-plus"):
+        solve(triangle.instance, "exact")
