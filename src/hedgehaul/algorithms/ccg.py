@@ -17,19 +17,27 @@ Scenario = TypeVar("Scenario")
 
 @dataclass(frozen=True)
 class Proposal(Generic[Plan]):
-    """A master's answer: its best plan, if any, and its dual bound, if any."""
+    """A master's answer: its best plan, if any, and its dual bound, if any.
+
+    An `unfinished` master stopped to give the adversary a turn, and goes on when asked again.
+    """
 
     plan: Plan | None
     bound: float | None
     infeasible: bool = False
+    unfinished: bool = False
 
 
 @dataclass(frozen=True)
 class Attack(Generic[Scenario]):
-    """Scenarios new to the master, and the plan's proved worst-case total, if it was proved."""
+    """Scenarios new to the master, and the plan's proved worst-case total, if it was proved.
+
+    An `unfinished` adversary stopped to give the master a turn, and goes on when asked again.
+    """
 
     scenarios: Sequence[Scenario]
     guarantee: float | None
+    unfinished: bool = False
 
 
 class Game(Protocol[Plan, Scenario]):
@@ -73,9 +81,10 @@ def generate(
         if proposal.bound is not None:
             relaxed = max(relaxed, sign * proposal.bound)
         scenarios: Sequence[Scenario] = ()
+        unfinished = proposal.unfinished
         if proposal.plan is not None and not context.closed(*_bounds(relaxed, guaranteed, sign)):
             attack = game.attack(proposal.plan)
-            scenarios = attack.scenarios
+            scenarios, unfinished = attack.scenarios, unfinished or attack.unfinished
             if attack.guarantee is not None and sign * attack.guarantee < guaranteed:
                 best, guaranteed = proposal.plan, sign * attack.guarantee
             elif guaranteed == math.inf:
@@ -86,6 +95,8 @@ def generate(
             return Settled("optimal", best, lower, upper, iterations)
         if context.expired:
             return Settled("limit", best, lower, upper, iterations)
+        if not scenarios and unfinished:
+            continue
         if not scenarios and gap <= final_gap:
             return Settled("feasible", best, lower, upper, iterations)
         for scenario in scenarios:

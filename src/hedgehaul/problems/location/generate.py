@@ -1,0 +1,121 @@
+"""Random instances, as in section 6 of the paper."""
+
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, NonNegativeFloat, model_validator
+
+from hedgehaul.problems.method import Options
+from hedgehaul.tables.dataset import Dataset
+
+Range = tuple[NonNegativeFloat, NonNegativeFloat]
+
+
+class _Uncertainty(Options):
+    budget: float | None = Field(None, ge=0, description="The budget, as a number of demands.")
+    budget_share: float | None = Field(
+        None,
+        ge=0,
+        le=1,
+        description="The budget, as a share of all demands; 0.3 when neither is given.",
+    )
+    deviation: float | None = Field(
+        None,
+        ge=0,
+        le=1,
+        description="Every deviation as a share of its demand; if not given, each is drawn "
+        "between 0.15 and 1.",
+    )
+
+    @model_validator(mode="after")
+    def _one_budget(self) -> Self:
+        if self.budget is not None and self.budget_share is not None:
+            raise ValueError("give budget or budget_share, not both")
+        return self
+
+
+class Additions(_Uncertainty):
+    """Uncertainty for an instance that has none, such as OR-Library's."""
+
+
+class Settings(_Uncertainty):
+    """Customers on the unit square, some of them candidate sites; a lane costs its length."""
+
+    facilities: int = Field(10, ge=1, description="Candidate sites (L).")
+    customers: int = Field(10, ge=1, description="Customers (N).")
+    periods: int = Field(1, ge=1, description="Periods (T).")
+    price: Range = Field((1.5, 2.0), description="The range of the price.")
+    own_prices: bool = Field(False, description="Draw a price for each facility.")
+    capacity_cost: Range = Field((0.5, 1.0), description="The range of the capacity costs.")
+    fixed_cost: Range = Field((0.0, 50_000.0), description="The range of the fixed costs.")
+    production_cost: float = Field(0.5, ge=0, description="The cost of making a unit.")
+    demand: Range = Field((0.0, 20_000.0), description="The range of the nominal demands.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.facilities > self.customers:
+            raise ValueError("sites are drawn from the customers, so facilities ≤ customers")
+        for name in ("price", "capacity_cost", "fixed_cost", "demand"):
+            low, high = getattr(self, name)
+            if low > high:
+                raise ValueError(f"{name} must be [low, high], not [{low:g}, {high:g}]")
+        return self
+
+
+def generate(settings: Settings, seed: int) -> Dataset:
+    """A seed gives the same sites, costs and nominal demands at every budget and deviation."""
+    rng = np.random.default_rng(seed)
+    count, periods = settings.facilities, settings.periods
+    towns = rng.random((settings.customers, 2))
+    sites = towns[rng.choice(settings.customers, count, replace=False)]
+    facilities = [f"F{i + 1}" for i in range(count)]
+    customers = [f"C{j + 1}" for j in range(settings.customers)]
+    prices = rng.uniform(*settings.price, count)
+    tables = {
+        "facilities": {
+            "facility": facilities,
+            "fixed_cost": rng.uniform(*settings.fixed_cost, count),
+            "capacity_cost": rng.uniform(*settings.capacity_cost, count),
+            "production_cost": settings.production_cost,
+            "max_capacity": np.nan,
+            "price": prices if settings.own_prices else np.nan,
+            "x": sites[:, 0],
+            "y": sites[:, 1],
+        },
+        "lanes": {
+            "facility": np.repeat(facilities, len(customers)),
+            "customer": customers * count,
+            "cost": np.linalg.norm(sites[:, None] - towns, axis=2).ravel(),
+        },
+        "demand": {
+            "customer": customers * periods,
+            "period": np.repeat(np.arange(1, periods + 1), len(customers)),
+            "nominal": rng.uniform(*settings.demand, periods * len(customers)),
+        },
+        "customers": {"customer": customers, "x": towns[:, 0], "y": towns[:, 1]},
+    }
+    frames = {name: pd.DataFrame(columns) for name, columns in tables.items()}
+    return _uncertain(Dataset("location", {"price": float(prices[0])}, frames), settings, rng)
+
+
+def augment(data: Dataset, additions: Additions, seed: int) -> Dataset:
+    """Set the budget and the deviations. Deviations that the data has stay unless one is given."""
+    return _uncertain(data, additions, np.random.default_rng(seed))
+
+
+def _uncertain(data: Dataset, given: _Uncertainty, rng: np.random.Generator) -> Dataset:
+    demand = data.tables["demand"]
+    if given.deviation is not None:
+        demand = demand.assign(deviation=demand["nominal"] * given.deviation)
+    elif "deviation" not in demand or not demand["deviation"].any():
+        demand = demand.assign(deviation=demand["nominal"] * rng.uniform(0.15, 1, len(demand)))
+    if given.budget is not None:
+        budget = given.budget
+    elif given.budget_share is not None:
+        budget = round(given.budget_share * len(demand), 9)
+    else:
+        budget = data.scalars.get("budget") or round(0.3 * len(demand), 9)
+    scalars, tables = data.scalars | {"budget": budget}, data.tables | {"demand": demand}
+    return replace(data, scalars=scalars, tables=tables)

@@ -1,0 +1,106 @@
+"""The LP over openings and capacities, with the scenarios projected onto it as cuts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hedgehaul.algorithms.context import Context
+from hedgehaul.problems.location.cuts import Cut
+from hedgehaul.problems.location.first_stage import first_stage
+from hedgehaul.problems.location.market import Market
+from hedgehaul.solver.solution import Floats, SolverError
+
+
+class Vertex(NamedTuple):
+    """An optimum of the LP. `point` is (opened, capacity); `falls` are those of its binding cuts."""
+
+    profit: float
+    margin: float
+    point: Floats
+    falls: list[Floats]
+
+
+class Master:
+    """Keeps every cut in a pool, and in the LP only those that have been binding of late."""
+
+    def __init__(self, market: Market, context: Context) -> None:
+        model = first_stage(market, market.useful_capacity(market.nominal))
+        self._session = session = context.session(model, threads=1)
+        self._sites = sites = len(market.margin)
+        self._opened = session.columns(model.opened)
+        self._columns = np.concatenate(
+            [self._opened, session.columns(model.capacity), session.columns(model.margin)]
+        )
+        session.set_integer(self._opened, False)
+        session.configure(presolve=False)
+        # The pool's rows are slopes · point − margin ≥ −constant, with the constant last.
+        self._pool = np.empty((64, 2 * sites + 2))
+        self._falls: list[Floats | None] = []
+        self._first_row = session.row_count
+        self._loaded: list[int] = []
+        self._last_binding = np.zeros(0, dtype=int)
+        self._solves = 0
+
+    def __len__(self) -> int:
+        return len(self._falls)
+
+    def add(self, cut: Cut) -> None:
+        self._append(np.concatenate([cut.slopes, [-1.0, cut.constant]]), cut.fall)
+
+    def exclude(self, opened: Floats) -> None:
+        """Rule out one set of open facilities."""
+        row = np.concatenate([1 - 2 * opened, np.zeros(self._sites + 1), [opened.sum() - 1]])
+        self._append(row, None)
+
+    def solve(self, least: Floats, most: Floats) -> Vertex | None:
+        """The optimum with openings between two bounds; None when every such set is ruled out."""
+        session = self._session
+        session.set_bounds(self._opened, least, most)
+        self._solves += 1
+        self._unload()
+        while True:
+            solution = session.solve()
+            if solution.status != "optimal":
+                session.restart()
+                solution = session.solve()
+            if solution.status == "infeasible":
+                return None
+            if solution.bound is None:
+                raise SolverError(f"the master LP ended as {solution.status}")
+            values = session.values()[self._columns]
+            slack = self._pool[: len(self)] @ np.append(values, 1.0)
+            slack[self._loaded] = 0.0
+            broken = np.flatnonzero(slack < -1e-7)
+            if not len(broken):
+                break
+            self._load(broken[np.argsort(slack[broken])[:10]].tolist())
+        weights = np.abs(session.duals()[self._first_row :])
+        self._last_binding[weights > 0] = self._solves
+        binding = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
+        falls = [fall for row in binding if (fall := self._falls[self._loaded[row]]) is not None]
+        point = np.maximum(values[:-1], 0.0)
+        opened = point[: self._sites]
+        whole = np.abs(opened - opened.round()) < 1e-9
+        opened[whole] = opened[whole].round()
+        return Vertex(solution.bound, float(values[-1]), point, falls)
+
+    def _append(self, row: Floats, fall: Floats | None) -> None:
+        if len(self) == len(self._pool):
+            self._pool = np.vstack([self._pool, np.empty_like(self._pool)])
+        self._pool[len(self)] = row
+        self._falls.append(fall)
+        self._load([len(self) - 1])
+
+    def _load(self, cuts: list[int]) -> None:
+        rows = np.zeros((len(cuts), len(self._columns)))
+        rows[:, self._columns] = self._pool[cuts, :-1]
+        self._session.add_rows(rows, -self._pool[cuts, -1], np.inf)
+        self._loaded += cuts
+        self._last_binding = np.append(self._last_binding, [self._solves] * len(cuts))
+
+    def _unload(self) -> None:
+        stale = self._last_binding < self._solves - 10
+        if stale.sum() > 30:
+            self._session.delete_rows(self._first_row + np.flatnonzero(stale))
+            self._loaded = [cut for cut, gone in zip(self._loaded, stale, strict=True) if not gone]
+            self._last_binding = self._last_binding[~stale]

@@ -1,0 +1,174 @@
+"""Branch-and-cut over which facilities open, against the scenarios that a local search finds."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hedgehaul.algorithms.context import Context
+from hedgehaul.problems.location.cuts import Separator
+from hedgehaul.problems.location.market import Market
+from hedgehaul.problems.location.master import Master, Vertex
+from hedgehaul.solver.solution import Floats
+
+
+class Candidate(NamedTuple):
+    """A plan, and a profit that no scenario found so far takes it much below."""
+
+    profit: float
+    opened: Floats
+    capacity: Floats
+
+
+class _Node(NamedTuple):
+    priority: float  # minus its bound
+    number: int
+    least: Floats
+    most: Floats
+
+
+class Siting:
+    """One tree for a whole run: scenarios only lower its bounds, so it never starts again.
+
+    No node is ever discarded for its bound, since a candidate that outranks it may yet be refuted.
+    """
+
+    def __init__(self, market: Market, context: Context) -> None:
+        self._market, self._context = market, context
+        self._sites = sites = len(market.margin)
+        self._master = Master(market, context)
+        self._separator = Separator(market, context)
+        self._numbers = itertools.count()
+        ceiling = float((market.nominal @ market.best_margin).sum())
+        self._noise = 1e-12 * ceiling
+        self._queue: list[_Node] = []
+        self._next: _Node | None = self._node(ceiling, np.zeros(sites), np.ones(sites))
+        self._home: _Node | None = None
+        self.nodes = 0
+
+    @property
+    def bound(self) -> float:
+        """No plan that is still allowed has a greater worst-case profit."""
+        waiting = [node for node in (*self._queue[:1], self._next, self._home) if node is not None]
+        return max((-node.priority for node in waiting), default=-math.inf)
+
+    @property
+    def cuts(self) -> int:
+        return len(self._master)
+
+    def add(self, plan: Candidate, fall: Floats) -> None:
+        """Learn a scenario that is bad for a plan."""
+        point = np.concatenate([plan.opened, plan.capacity])
+        self._master.add(self._separator.cut(point, fall, steps=5))
+
+    def exclude(self, plan: Candidate) -> None:
+        """Rule out a plan's set of open facilities."""
+        self._master.exclude(plan.opened)
+
+    def search(
+        self, floor: float, gap: float, accuracy: float, enough: Callable[[bool], bool]
+    ) -> Candidate | None:
+        """The best candidate to a relative `gap`, or None if no bound is above `floor`.
+
+        A candidate's profit is right to a relative `accuracy`. `enough`, told whether there is a
+        candidate, can end the search early.
+        """
+        best = None
+        if self._home is not None:
+            self._shelve(self._next)
+            self._next, self._home = self._home, None
+        while not self._context.expired and not enough(best is not None):
+            node, self._next = self._next, None
+            if node is None or -node.priority <= floor + self._noise:
+                self._shelve(node)
+                if not self._queue or -self._queue[0].priority <= floor + self._noise:
+                    break
+                node = heapq.heappop(self._queue)
+            self.nodes += 1
+            vertex = self._tighten(node, floor, accuracy)
+            if vertex is None:
+                continue
+            node = self._node(min(vertex.profit, -node.priority), node.least, node.most)
+            opened, capacity = np.split(vertex.point, 2)
+            if vertex.profit <= floor + self._noise:
+                self._shelve(node)
+            elif np.isin(opened, (0, 1)).all():
+                best = Candidate(vertex.profit, opened, self._market.tidy(opened, capacity))
+                floor = vertex.profit + gap * abs(vertex.profit)
+                self._shelve(self._home)
+                self._home = node
+            else:
+                self._branch(node, opened)
+        return best
+
+    def _branch(self, node: _Node, opened: Floats) -> None:
+        """Split on the opening with the most fixed cost in doubt, and go on with it open."""
+        doubt = np.minimum(opened, 1 - opened)
+        cost = self._market.fixed_cost
+        facility = int(
+            np.argmax((doubt > 0) * opened * (1.2 - opened) * (cost + cost.mean() + 1e-9))
+        )
+        least, most = node.least.copy(), node.most.copy()
+        least[facility], most[facility] = 1.0, 0.0
+        self._shelve(self._node(-node.priority, node.least, most))
+        self._next = self._node(-node.priority, least, node.most)
+
+    def _tighten(self, node: _Node, floor: float, accuracy: float) -> Vertex | None:
+        """Cut until the bound is under `floor`, or the vertex is a plan, or branching is better."""
+        if not self.cuts:
+            market = self._market
+            everything = np.concatenate([node.most, market.useful_capacity(market.nominal)])
+            for point in (everything, 0 * everything):
+                self._master.add(self._separator.cut(point, 0 * market.nominal, steps=1))
+        centre = None
+        for rounds in itertools.count():
+            vertex = self._master.solve(node.least, node.most)
+            if vertex is None or vertex.profit <= floor + self._noise or self._context.expired:
+                break
+            whole = np.isin(vertex.point[: self._sites], (0, 1)).all()
+            tolerance = max(accuracy * abs(vertex.profit), self._noise, 2e-7)
+            if not whole:
+                if rounds >= (ROOT if self.nodes == 1 else ROUNDS):
+                    break
+                room = min(vertex.profit - floor, 0.02 * vertex.profit)
+                tolerance = max(tolerance, SHARE * room)
+            # Vertices swing wildly, and cuts taken between them and a running mean settle sooner.
+            if centre is not None and not (whole and rounds < 3):
+                centre = (1 - STEP) * centre + STEP * vertex.point
+                if self._cut(vertex, centre, tolerance, 1, 0):
+                    continue
+            else:
+                centre = vertex.point
+            if self._cut(vertex, vertex.point, tolerance, 2, 1):
+                continue
+            if not whole or not self._cut(vertex, vertex.point, tolerance, 10, GUESSES):
+                break
+        return vertex
+
+    def _cut(
+        self, vertex: Vertex, point: Floats, tolerance: float, known: int, guesses: int
+    ) -> bool:
+        """Search at a point from known falls, then from guesses, for a cut that the vertex breaks."""
+        separator = self._separator
+        guessed = (separator.guess(point) for _ in range(guesses))
+        for fall in itertools.chain(vertex.falls[:known], guessed):
+            cut = separator.cut(point, fall, steps=STEPS)
+            if vertex.margin - cut.constant - cut.slopes @ vertex.point > tolerance:
+                self._master.add(cut)
+                return True
+            if self._context.expired:
+                break
+        return False
+
+    def _node(self, bound: float, least: Floats, most: Floats) -> _Node:
+        return _Node(-bound, next(self._numbers), least, most)
+
+    def _shelve(self, node: _Node | None) -> None:
+        if node is not None:
+            heapq.heappush(self._queue, node)
+
+
+ROOT, ROUNDS, SHARE, STEP, GUESSES, STEPS = 300, 15, 0.2, 0.3, 5, 3
