@@ -7,7 +7,9 @@ from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
+from hedgehaul.problems.network.windows import Windows, windows
 from hedgehaul.solver.solution import Floats
 
 Ints: TypeAlias = NDArray[np.int_]
@@ -61,6 +63,17 @@ class Network:
     def arc_between(self) -> dict[tuple[int, int], int]:
         ends = zip(self.arcs.origin.tolist(), self.arcs.destination.tolist(), strict=True)
         return {pair: arc for arc, pair in enumerate(ends)}
+
+    @cached_property
+    def windows(self) -> list[Windows]:
+        """By commodity."""
+        return [windows(self, commodity) for commodity in range(len(self.commodities.names))]
+
+    def graph(self, lengths: Floats, among: NDArray[np.bool_] | slice = slice(None)) -> csr_array:
+        """Some of the arcs, as SciPy's shortest paths take them. A length of 0 is still an arc."""
+        tails, heads = self.arcs.origin[among], self.arcs.destination[among]
+        ends = (tails.astype(np.int32), heads.astype(np.int32))
+        return csr_array((lengths[among], ends), shape=(len(self.nodes),) * 2)
 
     @cached_property
     def horizon(self) -> float:

@@ -5,7 +5,6 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy.cluster.hierarchy import leaves_list, linkage
-from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import squareform
 
@@ -70,10 +69,9 @@ def draw_plan(network: Network, plan: Plan) -> Figure:
 
 def _terminals(design: Design) -> Ints:
     """The terminals in use, with those that lie near each other side by side."""
-    arcs, count = design.network.arcs, len(design.network.nodes)
+    arcs = design.network.arcs
     used = np.union1d(arcs.origin[design.arc], arcs.destination[design.arc])
-    ends = (arcs.origin.astype(np.int32), arcs.destination.astype(np.int32))
-    graph = csr_array((arcs.travel_time, ends), shape=(count, count))
+    graph = design.network.graph(arcs.travel_time)
     apart = shortest_path(graph, directed=False, indices=used)[:, used]
     apart = squareform(np.minimum(apart, arcs.travel_time.sum()), checks=False)
     return used[leaves_list(linkage(apart, "average", optimal_ordering=True))]

@@ -13,7 +13,9 @@ from hedgehaul.problems.network import fragility
 from hedgehaul.problems.network.adversary import PathAdversary, Worst
 from hedgehaul.problems.network.data import Network
 from hedgehaul.problems.network.design import Design
-from hedgehaul.problems.network.methods.target import Target, usual_target
+from hedgehaul.problems.network.methods.cheapest import Target, cheapest
+from hedgehaul.problems.network.methods.options import MasterOptions
+from hedgehaul.problems.network.methods.workshop import Workshop
 from hedgehaul.problems.network.plan import from_plan
 from hedgehaul.problems.network.simulate import Simulation, simulate
 
@@ -63,11 +65,12 @@ def evaluate(network: Network, trial: Trial, context: Context) -> Evaluation:
 def _target(network: Network, trial: Trial, context: Context) -> Target:
     if network.target is not None:
         return Target(network.target, network.target)
-    target = usual_target(network, context)
+    workshop = Workshop(network, MasterOptions(), context)
+    target = cheapest(workshop, workshop.first_design(), 0.0, context.remaining).target
     if target.proved:
         return target
     # A method may have had longer to look for the nominal optimum.
-    used = float(trial.policy.get("target", target.value))
+    used = float(trial.policy.get("target", [target.value])[0])
     target = replace(target, value=min(max(used, target.least), target.value))
     _log.warning(
         "the nominal optimum was not proved in %g s, so the target, taken as %.10g, may be as low "

@@ -1,32 +1,35 @@
 """When a commodity can be on an arc and still arrive on time under nominal travel times."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from hedgehaul.problems.network.data import Floats, Network
+from hedgehaul.solver.solution import Floats
+
+if TYPE_CHECKING:
+    from hedgehaul.problems.network.data import Network
 
 
 @dataclass(frozen=True)
 class Windows:
-    """One commodity's departure windows, by arc. A window may be empty."""
+    """One commodity's departure windows, by arc."""
 
     allowed: NDArray[np.bool_]  # arcs that neither enter its origin nor leave its destination
+    usable: NDArray[np.bool_]  # allowed arcs whose window is not empty
     earliest: Floats
     latest: Floats
     fastest_time: float  # infinite where no path leads to the destination
     fastest_path: list[int]
 
 
-def windows(network: Network, commodity: int) -> Windows:
+def windows(network: "Network", commodity: int) -> Windows:
     arcs, commodities = network.arcs, network.commodities
     origin, destination = commodities.origin[commodity], commodities.destination[commodity]
     allowed = (arcs.destination != origin) & (arcs.origin != destination)
-    ends = (arcs.origin[allowed].astype(np.int32), arcs.destination[allowed].astype(np.int32))
-    graph = csr_array((arcs.travel_time[allowed], ends), shape=(len(network.nodes),) * 2)
+    graph = network.graph(arcs.travel_time, allowed)
     since, previous = dijkstra(graph, indices=origin, return_predecessors=True)
     until = dijkstra(graph.T, indices=destination)
 
@@ -35,10 +38,7 @@ def windows(network: Network, commodity: int) -> Windows:
     while previous[node] >= 0:
         path.insert(0, network.arc_between[previous[node], node])
         node = previous[node]
-    return Windows(
-        allowed=allowed,
-        earliest=commodities.release[commodity] + since[arcs.origin],
-        latest=commodities.due[commodity] - until[arcs.destination] - arcs.travel_time,
-        fastest_time=float(since[destination]),
-        fastest_path=path,
-    )
+    earliest = commodities.release[commodity] + since[arcs.origin]
+    latest = commodities.due[commodity] - until[arcs.destination] - arcs.travel_time
+    usable = allowed & (earliest <= latest + network.time_tolerance)
+    return Windows(allowed, usable, earliest, latest, float(since[destination]), path)

@@ -13,7 +13,6 @@ import numpy as np
 from hedgehaul.problems.network.data import Floats, Ints, Network
 from hedgehaul.problems.network.design import Design, Dispatch
 from hedgehaul.problems.network.methods.options import MasterOptions
-from hedgehaul.problems.network.windows import windows
 
 
 class Legs:
@@ -24,12 +23,7 @@ class Legs:
         self.network = network = network.scaled
         self.options = options
         arcs, commodities = network.arcs, network.commodities
-        found = [windows(network, k) for k in range(len(commodities.names))]
-        earliest = np.array([window.earliest for window in found])
-        latest = np.array([window.latest for window in found])
-        usable = np.array([window.allowed for window in found])
-        if options.prune_arcs:
-            usable &= earliest <= latest + network.time_tolerance
+        usable, earliest, latest = _windows(network, options)
 
         self.commodity, self.arc = np.nonzero(usable)
         self.count = len(self.arc)
@@ -95,7 +89,10 @@ class Legs:
 
     def members(self, dispatch: Dispatch) -> list[int]:
         """The legs of a dispatch, its leader first."""
-        return [self.index[commodity, dispatch.arc] for commodity in dispatch.members]
+        legs = [self.index[commodity, dispatch.arc] for commodity in dispatch.members]
+        if self.options.break_symmetry:
+            legs.sort(key=lambda leg: (-self._window[0][leg], leg))
+        return legs
 
     def seats(self, design: Design) -> list[int]:
         members = map(self.members, design.dispatches)
@@ -112,6 +109,27 @@ class Legs:
         largest = np.full(self.count, -np.inf)
         np.maximum.at(largest, groups, by_seat)
         return largest
+
+
+def count_seats(network: Network, options: MasterOptions) -> int:
+    """How many seats `Legs` would have, near enough, without making them."""
+    usable, earliest, latest = _windows(network, options)
+    legs = usable.sum(axis=0)
+    pairs = int((legs * (legs - 1) // 2).sum())
+    if options.incompatible_pairs:
+        for arc in np.flatnonzero(legs > 1):
+            opens, closes = earliest[usable[:, arc], arc], latest[usable[:, arc], arc]
+            closes = np.sort(np.maximum(opens, closes)) + network.time_tolerance
+            pairs -= int(np.searchsorted(closes, opens).sum())
+    return int(legs.sum()) + pairs * (1 if options.break_symmetry else 2)
+
+
+def _windows(network: Network, options: MasterOptions) -> tuple[np.ndarray, Floats, Floats]:
+    """By commodity and arc: whether there is a leg, and its earliest and latest departure."""
+    found = network.windows
+    usable = [window.usable if options.prune_arcs else window.allowed for window in found]
+    earliest, latest = [w.earliest for w in found], [w.latest for w in found]
+    return np.array(usable), np.array(earliest), np.array(latest)
 
 
 def grouped(keys: Ints) -> dict[int, list[int]]:

@@ -1,5 +1,6 @@
 """The master problem, kept in the solver while scenarios are added."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from graphlib import CycleError
 from typing import Any
@@ -25,15 +26,31 @@ class Found:
 
 
 class Master:
-    """Minimises the nominal cost until a subclass or `extend` gives it another objective."""
+    """Minimises the nominal cost until a block gives it another objective.
+
+    The solver's tolerances can let through a design that is late or fails `accepts` by a hair.
+    Such a design is cut off, and the solve repeated.
+    """
 
     def __init__(self, legs: Legs, context: Context) -> None:
+        began = context.elapsed
         self.legs, self.context = legs, context
+        self.accepts: Callable[[Design], bool] = lambda _: True
         self.model = first_stage(legs)
         self.model.objective = pyo.Objective(expr=self.model.nominal_cost)
         self.session = context.session(self.model)
         self._sits = self.session.columns(self.model.sits)
         self._blocks = 0
+        self.building_seconds = context.elapsed - began
+
+    def relax(self, seconds: float) -> float | None:
+        """The optimum of the linear relaxation, if it is found in time."""
+        model, session = self.model, self.session
+        whole = np.concatenate([self._sits, *map(session.columns, (model.uses, model.vehicles))])
+        session.set_integer(whole, False)
+        bound = session.solve(max(seconds, 0.0)).bound
+        session.set_integer(whole, True)
+        return None if bound is None else bound * self.legs.unscaled.cost_unit
 
     def new_block(self) -> Any:
         """An empty block of the model, to be filled and then loaded into the session."""
@@ -54,15 +71,14 @@ class Master:
             points = self.session.incumbents() if solution.objective is not None else []
             designs = [self._design(point) for point in points]
             if solution.status == "optimal" and designs[0] is None:
-                self.forbid(self._seats(points[0]))
+                self._forbid(self._seats(points[0]))
                 continue
             unit = self.legs.unscaled.cost_unit
             bound = None if solution.bound is None else solution.bound * unit
             return Found([d for d in designs if d], bound, solution.status == "optimal")
         return Found([], None, False)
 
-    def forbid(self, seats: list[int]) -> None:
-        """Cut off one design, which is feasible only within the solver's tolerances."""
+    def _forbid(self, seats: list[int]) -> None:
         block = self.new_block()
         block.cut = pyo.Constraint(expr=sum(self.model.sits[s] for s in seats) <= len(seats) - 1)
         self.session.load(block)
@@ -76,4 +92,4 @@ class Master:
         except CycleError:
             return None
         travelled = sum(map(len, design.routes)) == len(self._seats(point))
-        return design if travelled and design.on_time else None
+        return design if travelled and design.on_time and self.accepts(design) else None

@@ -16,6 +16,9 @@ class MasterOptions(Options):
     break_symmetry: bool = Field(
         default=True, description="Give each consolidation one name in the model, not several."
     )
+    local_search: bool = Field(
+        default=True, description="Start from a plan found by local search, and end with one."
+    )
 
 
 class RobustOptions(MasterOptions):
@@ -28,6 +31,9 @@ class RobustOptions(MasterOptions):
     )
     lift_scenarios: bool = Field(
         default=True, description="Extend each scenario to routes that the plan does not use."
+    )
+    exposure_bound: bool = Field(
+        default=True, description="Bound the worst case of all plans by what each delay does alone."
     )
     lateness_cuts: bool = Field(
         default=True, description="Bound each commodity's lateness by the delays on its route."
