@@ -1,0 +1,98 @@
+"""The paper's tables, from a study's runs."""
+
+import numpy as np
+import pandas as pd
+
+from hedgehaul.problems.location import PROBLEM
+
+_METRICS = ("percentile_10", "open_facilities", "total_capacity", "covered_demand")
+_NEEDED = (*(f"metric.{name}" for name in (*_METRICS, "unused_capacity")), "detail.iterations")
+_KEYS = ["family", "budget", "label"]
+
+
+def measured(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs that have a plan, with their `family`, `budget`, `bound_gap` and `suboptimality`.
+
+    A family is a group of instances at all of its budgets. The two gaps are in percent of the
+    optimal worst-case profit, where that is positive and has been proved to 0.1 %.
+    """
+    absent = [name for name in (*_NEEDED, "setting.budget") if name not in runs]
+    runs = runs.reindex(columns=[*runs.columns, *absent])
+    by_instance = runs.groupby("instance")
+    lower, upper = by_instance["lower_bound"].transform("max"), by_instance["upper_bound"]
+    optimum = lower.where((lower > 1e-6) & (upper.transform("min") <= 1.001 * lower))
+    conservative = runs["objective"].where(runs["method"] != "nominal")
+    family = runs["group"].str.replace(r"-?budget(_share)?=[\d.]+(e-?\d+)?", "", regex=True)
+    place = {name: number for number, name in enumerate(PROBLEM.methods)}
+    runs = runs.assign(
+        family=family.str.strip("-").replace("", "generated"),
+        budget=runs["setting.budget"],
+        bound_gap=(100 * (1 - conservative / optimum)).clip(lower=0),
+        suboptimality=(100 * (1 - runs["worst_case"] / optimum)).clip(lower=0),
+    )
+    # From the least flexible method to the most, which is the exact one.
+    order = runs["method"].map(place | {"ccg": len(place)}).fillna(len(place) + 1)
+    runs = runs.iloc[np.argsort(order.to_numpy(), kind="stable")]
+    return runs[runs["objective"].notna()]
+
+
+def gaps(runs: pd.DataFrame) -> pd.DataFrame:
+    """Tables 4 to 6, 8, 9 and 11: a row for each family, budget and gap, a column for each rule."""
+    rules = runs[runs["bound_gap"].notna() & (runs["method"] != "ccg")]
+    names = {"bound_gap": "bound gap (%)", "suboptimality": "sub-optimality (%)"}
+    long = rules.rename(columns=names).melt([*_KEYS], list(names.values()), var_name="measure")
+    table = long.pivot_table("value", ["family", "budget", "measure"], "label", sort=False)
+    counts = rules.groupby(["family", "budget"])["instance"].nunique().rename("instances")
+    return table.sort_index().round(2).reset_index().join(counts, on=["family", "budget"])
+
+
+def spread(runs: pd.DataFrame) -> pd.DataFrame:
+    """Tables 7 and 10: how often the sub-optimality is within each limit."""
+    rules = runs[runs["suboptimality"].notna() & (runs["method"] != "ccg")]
+    gap = rules["suboptimality"]
+    shares = {
+        "optimal (%)": gap <= 1e-4,
+        "within 0.1 % (%)": gap <= 0.1,
+        "within 1 % (%)": gap <= 1,
+        "within 10 % (%)": gap <= 10,
+        "no profit (%)": gap >= 100 - 1e-6,
+    }
+    keys = [rules["setting.periods"].gt(1).map({False: "one", True: "several"}), rules["label"]]
+    table = (100 * pd.DataFrame(shares)).groupby(keys, sort=False).mean()
+    summary = gap.groupby(keys, sort=False).agg(["mean", "max", "size"])
+    table[["mean gap (%)", "largest gap (%)", "runs"]] = summary
+    table = table.rename_axis(["periods", "method"]).round(2).reset_index()
+    return table.sort_values("periods", kind="stable")
+
+
+def structure(runs: pd.DataFrame) -> pd.DataFrame:
+    """Tables 12 and 13: what the plans build, and how it is used."""
+    runs = runs[runs["mean"].notna()]
+    builds = runs["metric.open_facilities"] > 0
+    columns = {
+        "plans that open any (%)": 100.0 * builds,
+        "facilities, if any": runs["metric.open_facilities"].where(builds),
+        "capacity, if any": runs["metric.total_capacity"].where(builds),
+        "unused capacity (%)": 100 * runs["metric.unused_capacity"],
+        "covered demand (%)": 100 * runs["metric.covered_demand"],
+        "mean profit": runs["mean"],
+        "10th percentile": runs["metric.percentile_10"],
+    }
+    return _means(runs, columns)
+
+
+def effort(runs: pd.DataFrame) -> pd.DataFrame:
+    """Table 1: the iterations and time of row generation."""
+    runs = runs[runs["method"] == "row-generation"]
+    columns = {
+        "solved (%)": 100.0 * (runs["status"] == "optimal"),
+        "iterations": runs["detail.iterations"],
+        "seconds": runs["seconds"],
+    }
+    return _means(runs, columns)
+
+
+def _means(runs: pd.DataFrame, columns: dict[str, pd.Series]) -> pd.DataFrame:
+    table = pd.DataFrame(columns).groupby([runs[key] for key in _KEYS], sort=False).mean()
+    table = table.round(2).reset_index().rename(columns={"label": "method"})
+    return table.sort_values(["family", "budget"], kind="stable")

@@ -1,0 +1,42 @@
+"""What to deliver in a period, once its demand is known."""
+
+import numpy as np
+import pandas as pd
+
+from hedgehaul.algorithms.context import Context
+from hedgehaul.problems.location.instance import Instance
+from hedgehaul.problems.location.plans import deliveries
+from hedgehaul.problems.method import Plan, Policy
+from hedgehaul.tables.dataset import Dataset
+from hedgehaul.tables.schema import Column, Schema, Table
+
+SITUATION = Schema(
+    "location",
+    scalars=(),
+    tables=(
+        Table(
+            "orders",
+            "What customers want in this period. One that is not listed wants nothing.",
+            (
+                Column("customer", "name", "The customer.", references="demand.customer"),
+                Column("quantity", "number", "The units that it wants.", minimum=0),
+            ),
+            key=("customer",),
+        ),
+    ),
+)
+
+
+def example(instance: Instance, plan: Plan) -> Dataset:
+    orders = pd.DataFrame({"customer": instance.customers, "quantity": instance.nominal[0]})
+    return Dataset("location", {}, {"orders": orders})
+
+
+def decide(
+    instance: Instance, plan: Plan, policy: Policy, situation: Dataset, context: Context
+) -> Plan:
+    """The most profitable deliveries, which earn at least what any method's rule would."""
+    orders = situation.tables["orders"].set_index("customer")["quantity"]
+    demand = orders.reindex(instance.customers, fill_value=0.0).to_numpy(float)
+    table = deliveries(instance, plan, demand[np.newaxis], [0], context)
+    return {"deliveries": table.drop(columns="period")}

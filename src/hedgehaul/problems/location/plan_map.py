@@ -1,0 +1,104 @@
+"""A plan on a map."""
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
+
+from hedgehaul.algorithms.context import Context
+from hedgehaul.problems.location.instance import Instance
+from hedgehaul.problems.location.plans import capacities, deliveries
+from hedgehaul.problems.method import Plan
+from hedgehaul.solver.solution import Floats
+
+_OPEN, _SERVED, _IDLE = "#D55E00", "#0072B2", "#999999"
+_MOST_NAMES = 25
+
+
+def draw_plan(instance: Instance, plan: Plan) -> Figure:
+    """Facilities by capacity, customers by demand, and the deliveries at the forecast."""
+    capacity = capacities(instance, plan)
+    built = capacity > 0
+    table = deliveries(instance, plan, instance.nominal, instance.periods, Context())
+    flows = table.pivot_table("quantity", "facility", "customer", "sum").reindex(
+        index=instance.facilities, columns=instance.customers
+    )
+    flow = flows.fillna(0.0).to_numpy(float)
+    sites, towns = instance.facility_position, instance.customer_position
+    placed = not (np.isnan(sites).any() or np.isnan(towns).any())
+    if not placed:
+        sites, towns = np.split(_layout(instance.lane_cost), [len(sites)])
+
+    figure = Figure(figsize=(7.0, 5.6), layout="constrained")
+    axes = figure.subplots()
+    origin, destination = np.nonzero(flow)
+    lanes = list(np.stack([sites[origin], towns[destination]], axis=1))
+    widths = 0.4 + 3 * _shares(flow)[origin, destination]
+    axes.add_collection(LineCollection(lanes, linewidths=widths, colors=_SERVED, alpha=0.4))
+    demand = instance.nominal.sum(axis=0)
+    area = 10 + min(160, 5000 / len(towns)) * _shares(demand)
+    axes.scatter(*towns.T, s=area, facecolor="white", edgecolor=_SERVED, zorder=3)
+    served = flow.sum(axis=0) / np.where(demand > 0, demand, 1.0)
+    axes.scatter(*towns.T, s=area * served, color=_SERVED, linewidth=0, zorder=4)
+    axes.scatter(*sites[~built].T, s=130, marker="s", facecolor="none", edgecolor=_IDLE)
+    size = 200 + 300 * _shares(capacity)[built]
+    axes.scatter(*sites[built].T, s=size, marker="s", color=_OPEN, alpha=0.85, zorder=2)
+
+    def name(text: str, position: Floats, rise: float, colour: str) -> None:
+        axes.annotate(
+            text,
+            (position[0], position[1]),
+            (0, rise),
+            textcoords="offset points",
+            ha="center",
+            va="bottom" if rise > 0 else "top",
+            color=colour,
+            fontsize=8,
+            zorder=5,
+            bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5},
+        )
+
+    for i in np.argsort(-capacity)[:_MOST_NAMES]:
+        if built[i]:
+            amount = f"{capacity[i]:,.0f}" if capacity[i] >= 100 else f"{capacity[i]:.3g}"
+            name(f"{instance.facilities[i]}: {amount}", sites[i], 13, _OPEN)
+        elif len(towns) <= _MOST_NAMES:
+            name(instance.facilities[i], sites[i], 8, "#777777")
+    if len(towns) <= _MOST_NAMES:
+        for customer, position in zip(instance.customers, towns, strict=True):
+            name(customer, position, -12, _SERVED)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.margins(0.1)
+    axes.grid(False)
+    if placed:
+        axes.set(xlabel="x", ylabel="y")
+    else:
+        axes.set(xticks=[], yticks=[], xlabel="positions estimated from the lanes' costs")
+    keys = {
+        "open, with its capacity": {"marker": "s", "color": _OPEN},
+        "closed": {"marker": "s", "color": _IDLE, "fillstyle": "none"},
+        "customer, filled as far as served": {"marker": "o", "color": _SERVED},
+    }
+    handles = [Line2D([], [], linestyle="", label=label, **key) for label, key in keys.items()]  # type: ignore[arg-type]
+    handles.append(Line2D([], [], color=_SERVED, alpha=0.4, label="deliveries"))
+    figure.legend(handles=handles, loc="outside lower center", ncols=4)
+    return figure
+
+
+def _shares(values: Floats) -> Floats:
+    return values / (values.max() or 1.0)
+
+
+def _layout(lane_cost: Floats) -> Floats:
+    """Facilities, then customers, in a plane, by classical scaling of the cheapest routes."""
+    sites, count = len(lane_cost), sum(lane_cost.shape)
+    graph = np.full((count, count), np.inf)
+    graph[:sites, sites:] = lane_cost
+    distance = shortest_path(csgraph_from_dense(graph, null_value=np.inf), directed=False)
+    far = distance[np.isfinite(distance)].max() or 1.0
+    squares = np.minimum(distance, 1.2 * far) ** 2
+    squares -= squares.mean(axis=0)
+    squares -= squares.mean(axis=1, keepdims=True)
+    values, vectors = np.linalg.eigh(-squares / 2)
+    return vectors[:, :-3:-1] * np.sqrt(np.maximum(values[:-3:-1], 0.0))
