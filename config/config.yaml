@@ -7,6 +7,24 @@ time_limit: 20
 samples: 500
 
 experiments:
+  - problem: location
+    samples: 200
+    instances:
+      - generate:
+          facilities: 5
+          customers: 8
+          fixed_cost: [[0, 15000]]
+          deviation: 0.45
+          budget: [1, 2, 4, 6]
+    methods: [nominal, fvb, rfvb1, rfvb2, aarc, elaarc, ccg]
+  - problem: location
+    samples: 200
+    instances:
+      - example: true
+    methods:
+      - nominal
+      - {name: ccg, solvers: [highs, cplex]}
+
   - problem: network
     instances:
       - generate: {commodities: 12, budget: [1, 3]}

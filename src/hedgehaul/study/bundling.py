@@ -1,7 +1,7 @@
 """Packing the tasks that are still to do into few jobs.
 
 A job costs seconds to start, and Snakemake milliseconds to plan, where a task may take less than
-either. On one machine a problem's tasks form one queue that a job on each core draws from. On a
+either. On one machine a stage's tasks form one queue that a job on each core draws from. On a
 cluster they are cut into bundles by their time limits, since each job must say how long it needs.
 """
 
@@ -38,7 +38,7 @@ class Bundler:
     folder: Path
     machine: Machine
     cache: Cache
-    sources: dict[tuple[str, str], dict[str, str]]
+    sources: dict[str, dict[str, str]]
     setbacks: dict[tuple[str, ...], int]
     seconds: float | None = None
 
@@ -49,7 +49,8 @@ class Bundler:
         for stage in STAGES:
             bundles = self._bundles([task for task in tasks if task.stage == stage])
             for number, bundle in enumerate(bundles, 1):
-                path = self.folder / stage / f"{bundle[0].problem}-{number}.json"
+                problem, *others = {task.problem for task in bundle}
+                path = self.folder / stage / f"{'mixed' if others else problem}-{number}.json"
                 makers = {receipts.get(task.keys[:-1], ()) for task in bundle}
                 job = jobs[path] = self._job(bundle, sorted(set().union(*makers)))
                 own = tuple(str(receipt_of(path, n + 1)) for n in range(job.workers))
@@ -58,14 +59,15 @@ class Bundler:
 
     def _bundles(self, tasks: list[Task]) -> Iterator[list[Task]]:
         alike: dict[tuple[object, ...], list[Task]] = defaultdict(list)
-        for task in tasks:
-            alike[task.problem, task.threads, task.memory_mb].append(task)
+        # The longest first: no core waits long for the last, and the tiny ones lie together.
+        for task in sorted(tasks, key=lambda task: -task.seconds):
+            problem = task.problem if self.machine.cores is None else None
+            alike[problem, task.threads, task.memory_mb].append(task)
         share = sum(task.seconds for task in tasks) / _BUNDLES_A_STAGE
         budget = self.seconds or min(max(share, _BUNDLE_SECONDS), _LONGEST_BUNDLE)
         for queue in alike.values():
             if self.machine.cores is not None:
-                # The longest first, so that no core waits long for the last.
-                yield sorted(queue, key=lambda task: -task.seconds)
+                yield queue
                 continue
             bundle: list[Task] = []
             total = 0.0
@@ -87,7 +89,7 @@ class Bundler:
             fingerprint=digest([task.keys for task in bundle]),
             work={
                 "tasks": [vars(task) for task in bundle],
-                "sources": self.sources[first.stage, first.problem],
+                "sources": {task.code: self.sources[task.code] for task in bundle},
                 "retries": self.machine.retries,
             },
             needs=needs,

@@ -43,8 +43,11 @@ class Job:
         return (5 + math.ceil(self.seconds / 60)) * attempt
 
     def write(self, path: Path) -> None:
-        with replacing(path) as draft:
-            draft.write_text(json.dumps({"format": 1, **vars(self)}, default=str))
+        """A run with nothing to do writes nothing."""
+        text = json.dumps({"format": 1, **vars(self)}, default=str).encode()
+        if not path.exists() or path.read_bytes() != text:
+            with replacing(path) as draft:
+                draft.write_bytes(text)
 
     @classmethod
     def read(cls, path: Path) -> "Job":

@@ -17,16 +17,17 @@ from hedgehaul.tables.dataset import InputError
 _STAGE = "hedgehaul.study.stages."
 _NUMERIC = ("numpy", "scipy", "pandas", "pyomo")
 _SESSIONS = {"highs": "hedgehaul.solver.highs", "cplex": "hedgehaul.solver.cplex"}
-_INSTANCE_SECONDS, _INSTANCE_TIMEOUT = 2.0, 1800.0
+#: The time to plan for an instance, and the time after which it is taken to hang.
+_INSTANCE_SECONDS = (2.0, 1800.0)
 #: A solve that lasts this many times its limit, and the study's grace, is taken to hang.
 _OVERRUN = 1.25
 
 
 class Keys:
-    """`sources` collects the source files behind each stage of each problem, with their digests."""
+    """`sources` collects the files behind each task's `code`, with their own digests."""
 
     def __init__(self, seed: int) -> None:
-        self.sources: dict[tuple[str, str], dict[str, str]] = {}
+        self.sources: dict[str, dict[str, str]] = {}
         self._seed = seed
         self._fingerprints = Fingerprints()
         self._instances: dict[tuple[str, str], Task] = {}
@@ -73,7 +74,7 @@ class Keys:
             "settings": recipe.settings and recipe.settings.given,
         }
         title = f"{recipe.problem}/{recipe.name}"
-        return Task((key,), recipe.problem, title, arguments, _INSTANCE_SECONDS, _INSTANCE_TIMEOUT)
+        return Task((key,), recipe.problem, title, code, arguments, *_INSTANCE_SECONDS)
 
     def _solve(self, run: Run, instance: Task) -> Task:
         variant, settings = run.variant, run.variant.settings
@@ -96,6 +97,7 @@ class Keys:
             (*instance.keys, digest(code, facts, settings.threads)),
             instance.problem,
             run.run_id,
+            code,
             facts | spelling,
             settings.time_limit,
             _OVERRUN * settings.time_limit + settings.grace,
@@ -111,6 +113,7 @@ class Keys:
             (*solve.keys, digest(code, facts)),
             solve.problem,
             run.run_id,
+            code,
             solve.arguments | facts,
             min(solve.seconds, limit),
             limit,
@@ -132,9 +135,10 @@ class Keys:
         file = Path(method.file) if method and method.file else None
         other_solvers = [module for name, module in _SESSIONS.items() if name != solver]
         code = self._fingerprints.of(modules, _NUMERIC, file, other_solvers)
-        self.sources.setdefault((stage, problem_name), {}).update(code.files)
         # What "auto" means changes with CPLEX's licence, and so does what CPLEX skips.
         licence = choice.resolve("auto") if solver == "cplex" else None
         engine = solver and (solver, choice.version(solver), licence)
         declared = problem.name, problem.sense, problem.criterion, method and method.attribute
-        return digest(code.digest, engine, declared)
+        key = digest(code.digest, engine, declared)
+        self.sources.setdefault(key, {}).update(code.files)
+        return key

@@ -87,6 +87,8 @@ class Pipeline:
             f"Study {self.study.name}: {len(plan.runs)} runs. To do: "
             "{} instances, {} solves, {} evaluations.".format(*counts)
         )
+        # Snakemake would miss a damaged product, and a task redone under the same fingerprint.
+        workflow.dag.forcerules.update(map(workflow.get_rule, plan.stale))
         if running:
             plan.begin()
         return plan

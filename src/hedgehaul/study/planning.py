@@ -21,7 +21,7 @@ _PASSING = {"retry_failed", "prune", "bundle_seconds"}
 class Plan:
     """`pending` are the tasks to do, and `jobs` the jobs for them, the database and the report.
 
-    The tasks of the `forced` stages are done again.
+    `stale` names those of the last two that must run. The `forced` stages' tasks are done again.
     """
 
     def __init__(
@@ -51,23 +51,23 @@ class Plan:
         )
         self.jobs[self._database] = self._aggregation(keys, chains)
         self.jobs[self._report] = self._rendering(keys)
+        self.stale: list[str] = []
+        for path in (self._database, self._report):
+            if self.pending or self.stale or not self._current(path):
+                self.stale.append(path.stem)
 
     def begin(self) -> None:
         """Remove what is to be made again, and describe the jobs to the processes that run them."""
-        stale = bool(self.pending)
-        for path in (self._database, self._report):
-            stale = stale or not self._current(path)
-            if stale:
-                receipt_of(path).unlink(missing_ok=True)
+        for name in self.stale:
+            receipt_of(job_file(self.study.name, name)).unlink(missing_ok=True)
         for path in self._discarded:
             path.unlink(missing_ok=True)
         if self.study.prune:
             self._prune()
-        for earlier in self.folder.glob("jobs/[0-9]*/") if stale else ():
+        for earlier in self.folder.glob("jobs/[0-9]*/") if self.pending else ():
             shutil.rmtree(earlier, ignore_errors=True)
         for path, job in self.jobs.items():
-            if stale or not path.exists():
-                job.write(path)
+            job.write(path)
 
     def _settled(self, task: Task, forced: Collection[str]) -> bool:
         """Whether the task's record is there and is to stay. Its sources were asked first."""
@@ -100,9 +100,12 @@ class Plan:
             "config": config,
             "target": str(self.folder / "results.duckdb"),
         }
-        needs = [receipt_of(p, n + 1) for p, job in self.jobs.items() for n in range(job.workers)]
+        receipts = {
+            receipt_of(p, n + 1) for p, job in self.jobs.items() for n in range(job.workers)
+        }
+        last = set(map(str, receipts)).difference(*(job.needs for job in self.jobs.values()))
         fingerprint = digest(keys.database_code(), work)
-        return Job(fingerprint, work, list(map(str, needs)), **_allowance(self.runs))
+        return Job(fingerprint, work, sorted(last), **_allowance(self.runs))
 
     def _rendering(self, keys: Keys) -> Job:
         database = self.jobs[self._database]

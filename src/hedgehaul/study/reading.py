@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 from hedgehaul.study.config import Download, Experiment, InstanceEntry, MethodEntry, Study
 from hedgehaul.tables.dataset import Fault, InputError
 from hedgehaul.tables.names import shown, suggestion, unknown
-from hedgehaul.tables.text import read_text
+from hedgehaul.tables.settings import yaml_text
 
 Place = tuple[str | int, ...]
 
@@ -54,7 +54,7 @@ class StudyFile:
     def _parse(self) -> dict[str, Any]:
         if not self.path.is_file():
             raise InputError(f"{self.path}: there is no such study file")
-        text = read_text(self.path)
+        text = yaml_text(self.path)
         try:
             self._root: Any = yaml.compose(text, yaml.SafeLoader)
             values = yaml.safe_load(text)

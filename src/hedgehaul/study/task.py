@@ -17,12 +17,14 @@ _SHORTAGE = re.compile(rf"MemoryError|bad_alloc|[Oo]ut of memory|\[Errno ({_ERRO
 class Task:
     """`keys` are the fingerprints of the tasks that lead to this one, and last its own.
 
-    `seconds` is the time to plan for, and after `timeout` seconds the task is taken to hang.
+    `code` is the digest of its source files. `seconds` is the time to plan for, and after `timeout`
+    seconds the task is taken to hang.
     """
 
     keys: tuple[str, ...]
     problem: str
     title: str
+    code: str
     arguments: dict[str, Any]
     seconds: float
     timeout: float

@@ -71,7 +71,7 @@ class Worker:
                 self._stage.fail(task, place, summary, time.monotonic() - started, setback.overran)
         else:
             checkpoint_of(record).unlink(missing_ok=True)
-            if self._sources.edited():
+            if self._sources.edited(task.code):
                 mark_of(record).write_text("0")
                 summary += " (its code was edited during the study, so the next run redoes it)"
             else:
@@ -81,6 +81,7 @@ class Worker:
         self._announce(task, f"{summary} [{seconds:.1f} s, {log.name}]")
         if seconds > _LONG_SECONDS:
             self._child.stop()
+            self._sources.forget()
         return record.exists()
 
     def _announce(self, task: Task, summary: str) -> None:
@@ -102,18 +103,34 @@ class Worker:
 
 
 class _Sources:
-    """Notices when the code is no longer what the tasks' fingerprints were made from."""
+    """Notices when code is no longer what a task's fingerprint was made from."""
 
-    def __init__(self, digests: dict[str, str]) -> None:
-        self._digests, self._edited = digests, False
-        self._stamps: dict[str, int] = {}
-        self.edited()
+    def __init__(self, files: dict[str, dict[str, str]]) -> None:
+        self._files = files
+        self._planned = {path: value for some in files.values() for path, value in some.items()}
+        self._stamps: dict[str, int | None] = {}
+        self._edited: set[str] = set()
+        self._look()
 
-    def edited(self) -> bool:
-        for path, planned in self._digests.items():
+    def edited(self, code: str) -> bool:
+        """An edit that was undone still counts, for the child may have imported it."""
+        self._look()
+        return not self._edited.isdisjoint(self._files[code])
+
+    def forget(self) -> None:
+        """Call when the child has ended."""
+        for path in self._edited:
+            del self._stamps[path]
+        self._edited.clear()
+        self._look()
+
+    def _look(self) -> None:
+        for path, planned in self._planned.items():
+            stamp = None
             with suppress(FileNotFoundError):
                 stamp = os.stat(path).st_ctime_ns
-                if self._stamps.get(path) != stamp:
+                if self._stamps.get(path) == stamp or syntax_digest(Path(path)) == planned:
                     self._stamps[path] = stamp
-                    self._edited |= syntax_digest(Path(path)) != planned
-        return self._edited
+                    continue
+            self._stamps[path] = stamp
+            self._edited.add(path)

@@ -1,0 +1,94 @@
+"""The pipeline at scale.
+
+python benchmarks/pipeline.py overhead    1,000 tiny solves, beside a plain two-process loop
+python benchmarks/pipeline.py scale       plan, rerun and aggregate 10,000 solves
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from multiprocessing import Pool
+from pathlib import Path
+
+import yaml
+
+PROBLEM, SETTINGS = "location", {"facilities": 5, "customers": 8, "budget": 2}
+METHODS, SAMPLES = ["nominal", "rc", "rfvb1", "ccg"], 100
+
+
+def timed(title: str, *command: str) -> float:
+    """Wall seconds. The CPU seconds printed beside them suffer less from a busy machine."""
+    before = os.times()
+    done = subprocess.run([sys.executable, *command], capture_output=True, text=True)
+    after = os.times()
+    if done.returncode:
+        sys.exit(done.stdout + done.stderr)
+    wall, cpu = after.elapsed - before.elapsed, sum(after[2:4]) - sum(before[2:4])
+    print(f"{title:<44}{wall:7.1f} s{cpu:9.1f} s of CPU", flush=True)
+    return wall
+
+
+def pipeline(title: str, *arguments: str) -> float:
+    return timed(title, "-m", "hedgehaul", "run", "bench.yaml", *arguments, "--cores", "2")
+
+
+def write_study(problem: str, settings: dict, instances: int, methods: list, samples: int) -> None:
+    source = {"generate": settings, "replications": instances}
+    experiment = {"problem": problem, "instances": [source], "methods": methods}
+    study = {"solvers": "highs", "samples": samples, "experiments": [experiment]}
+    Path("bench.yaml").write_text(yaml.safe_dump(study))
+
+
+def solve_one_instance(replication: int) -> None:
+    """What the pipeline does for one instance, with nothing stored."""
+    from hedgehaul.algorithms.context import Context
+    from hedgehaul.problems import registry
+    from hedgehaul.problems.evaluation import Trial
+    from hedgehaul.problems.loading import from_dataset
+    from hedgehaul.problems.running import run_evaluation, run_method
+    from hedgehaul.study.digests import derived_seed
+
+    problem = registry.problem(PROBLEM)
+    room = problem.room("generate")
+    seed = derived_seed("instance", 0, replication)
+    instance = from_dataset(room.generate(room.Settings(**SETTINGS), seed)).instance
+    for method in map(problem.method, METHODS):
+        context = Context(time_limit=600)
+        outcome = run_method(problem, method, instance, method.options(), context).outcome
+        run_evaluation(problem, instance, Trial(outcome.plan, SAMPLES, outcome.policy), Context())
+
+
+def loop(solves: int = 1000) -> None:
+    with Pool(2) as pool:
+        pool.map(solve_one_instance, range(1, solves // len(METHODS) + 1), chunksize=1)
+
+
+def overhead(solves: int = 1000) -> None:
+    write_study(PROBLEM, SETTINGS, solves // len(METHODS), METHODS, SAMPLES)
+    plain = timed("plain loop", __file__, "loop", "--solves", str(solves))
+    whole = pipeline("pipeline, to the report")
+    print(f"ratio {whole / plain:.2f}")
+
+
+def scale(solves: int = 10_000) -> None:
+    """The solves are as small as can be, for only their number matters here."""
+    write_study("deployment", {"demands": 5}, solves // 10, [{"name": "rounding", "seeds": 10}], 1)
+    pipeline("plan for one machine", "--dry-run")
+    pipeline("plan for a cluster", "--dry-run", "--profile", "slurm")
+    pipeline("run everything")
+    pipeline("rerun with nothing to do")
+    job = "results/bench/jobs/aggregate.json"
+    timed("aggregate", "-m", "hedgehaul.study", job)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=["overhead", "scale", "loop"])
+    parser.add_argument("--solves", type=int)
+    arguments = parser.parse_args()
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        globals()[arguments.part](*filter(None, [arguments.solves]))
