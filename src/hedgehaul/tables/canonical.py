@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections import Counter
 from typing import Any
 
@@ -60,6 +61,10 @@ def parse(text: str) -> dict[str, Any]:
     except json.JSONDecodeError as error:
         ended = not text.rstrip().endswith("}") or error.pos >= len(text.rstrip())
         cause = "the file is cut short" if ended else f"not valid JSON ({error.msg})"
+        if text.startswith(("//", "/*", "#"), error.pos):
+            cause = "JSON allows no comments"
+        elif re.search(r",\s*[\]}]$", text[max(error.pos - 200, 0) : error.pos + 1]):
+            cause = "JSON allows no comma before a closing bracket"
         raise InputError(f"line {error.lineno}, column {error.colno}: {cause}") from None
     except InputError:
         raise

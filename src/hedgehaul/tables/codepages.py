@@ -11,6 +11,9 @@ from itertools import islice
 
 WINDOWS = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp950")
 _ALPHABETS = {"cp1251": "CYRILLIC", "cp1253": "GREEK"}
+_LATIN = ("cp1252", "cp1250", "cp1254")
+# Signs that no name has, and signs that none has against a letter.
+_MISPLACED = re.compile(r"[ƒ‹›†‡ˆ˜‰¦¨¬¯¶¸¤]|[£¥¢§©±¹³¼½¾¿¡][^\W\d]|[^\W\d][£¥¢¹¼½¾]")
 _FIELD = re.compile(rb"[^,;\t\r\n\"]+")
 
 
@@ -29,40 +32,40 @@ def reads(content: bytes, encoding: str) -> bool:
     return True
 
 
-def identify(words: list[bytes]) -> str | None:
-    """The page that the words are in; None where several fit as well."""
+def candidates(words: list[bytes]) -> list[str]:
+    """The pages that the words may be in: one where that is clear, none where nothing fits."""
     sample = b"\n".join(words)
     fitting = [page for page in WINDOWS if reads(sample, page) and _sensible(sample, page)]
-    latin = [page for page in fitting if page in ("cp1252", "cp1250", "cp1254")]
-    if latin or len(fitting) == 1:
-        return (latin or fitting)[0]
-    if not fitting:
-        return None
+    if len(fitting) < 2 or fitting[0] in _LATIN:
+        return fitting[:1]
+    # Korean syllables use a part of the codes of Chinese, which a longer Chinese text leaves.
+    if (
+        "cp949" in fitting
+        and len(re.findall("[가-힣]", "".join(set(sample.decode("cp949"))))) >= 12
+    ):
+        return ["cp949"]
     from charset_normalizer import from_bytes
 
-    known = [match for match in from_bytes(sample, cp_isolation=fitting) if match.coherence > 0.2]
-    known.sort(key=lambda match: -match.coherence)
-    if known and (len(known) == 1 or known[0].coherence > known[1].coherence + 0.1):
-        return known[0].encoding
-    return None
+    likely = [match for match in from_bytes(sample, cp_isolation=fitting) if match.coherence > 0.3]
+    return [likely[0].encoding] if len(likely) == 1 else fitting
 
 
 def _sensible(sample: bytes, page: str) -> bool:
     text = sample.decode(page)
-    if len(text) < len(sample):
+    if page not in _LATIN and page not in _ALPHABETS:
         return _everyday(text, page)
-    if page not in WINDOWS[:5] or re.search(r"[£¥¢§©®±¹³¼½¾¿¡¬¯¶¸¨][^\W\d]|[^\W\d][£¥¢¹¼½¾]", text):
+    if _MISPLACED.search(text):
         return False
     words = [word for word in re.findall(r"[^\W\d_]+", text) if not word.isascii()]
-    foreign = [letter for letter in "".join(words) if not letter.isascii()]
-    if page in _ALPHABETS:
-        return all(
-            (word.islower() or word.isupper() or word.istitle())
-            and all(_ALPHABETS[page] in unicodedata.name(letter, "") for letter in word)
-            for word in words
-        )
-    accented = len(foreign) <= 0.75 * sum(map(len, words)) or len(foreign) <= 2
-    return accented and not any(re.search(r"[^\x00-\x7f]{4}|.Ÿ", word) for word in words)
+    if page in _LATIN:
+        accents = sum(not letter.isascii() for word in words for letter in word)
+        few = accents <= max(0.75 * sum(map(len, words)), 2)
+        return few and not re.search(r"[^\x00-\x7f]{5}|\wŸ", text)
+    return not re.search(r"[ΐΰ]|ς\w|σ\b", text) and all(
+        (word.islower() or word.isupper() or word.istitle())
+        and all(_ALPHABETS[page] in unicodedata.name(letter, "") for letter in word)
+        for word in words
+    )
 
 
 def _everyday(text: str, page: str) -> bool:
@@ -74,4 +77,4 @@ def _everyday(text: str, page: str) -> bool:
         "cp950": ("big5", 0xC6),
     }[page]
     codes = [letter.encode(standard, "ignore") for letter in text if not letter.isascii()]
-    return sum(len(code) == 2 and code[0] <= last for code in codes) >= 0.9 * len(codes)
+    return sum(len(code) == 2 and code[0] <= last for code in codes) >= 0.8 * len(codes)

@@ -1,7 +1,7 @@
 """Raw scalars and tables to those of a schema, with every fault found on the way."""
 
 import logging
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -13,7 +13,8 @@ from hedgehaul.tables import limits
 from hedgehaul.tables.cells import Notation, text_of
 from hedgehaul.tables.columns import NUMERIC, faults_at, typed
 from hedgehaul.tables.dataset import Dataset, Fault, InputError
-from hedgehaul.tables.names import fold, nearest, suggestion
+from hedgehaul.tables.names import fold, nearest
+from hedgehaul.tables.references import unknown_names, warn_of_twins
 from hedgehaul.tables.schema import Column, Schema, Table
 
 _log = logging.getLogger(__name__)
@@ -61,20 +62,27 @@ def examine(
             and any(c.name == name and c.kind in NUMERIC for c in table.columns)
         )
         notations[table.name] = Notation(chain.from_iterable(texts), table.name in doubtful)
-    # Sheets, and files with semicolons, were saved by one program: one may speak for another.
-    marks = set().union(*(notations[name].marks for name in doubtful))
-    shared, declared = marks.pop() if len(marks) == 1 else None, scalars.pop("decimal")
-    for name, notation in notations.items():
-        notation.fallback = declared or (shared if name in doubtful else None)
+    _share(notations, doubtful, scalars.pop("decimal"))
 
     tables = {t.name: _table(cells[t.name], t, notations[t.name], faults) for t in schema.tables}
     data = Dataset(schema.problem, scalars, tables)
     # A missing table or column is one fault, not one for each row that refers to it.
     absent = {(f.table, f.column) for f in faults if f.row is None} | {(t, None) for t in partial}
-    faults += _references(data, schema, known, absent)
+    faults += unknown_names(data, schema, known, absent)
     order = {table.name: place for place, table in enumerate(schema.tables)}
     faults.sort(key=lambda f: (order.get(f.table or "", -1), f.row is None, f.row or 0))
     return data, faults
+
+
+def _share(notations: dict[str, Notation], doubtful: Collection[str], declared: str | None) -> None:
+    """Let tables that were saved alike speak for one whose own cells leave its mark open."""
+    for name, notation in notations.items():
+        alike = (
+            n.marks for other, n in notations.items() if (other in doubtful) == (name in doubtful)
+        )
+        marks: set[str] = set().union(*alike)
+        agreed = marks == {"point"} or (marks == {"comma"} and name in doubtful)
+        notation.fallback = declared or (marks.pop() if agreed else None)
 
 
 def _match(
@@ -155,6 +163,8 @@ def _table(
             columns[column.name], _ = typed(blanks, replace(column, required=False), "", notation)
         if column.name in table.key and column.required:
             unsound |= columns[column.name].isna().to_numpy()
+        if column.kind == "name" and not column.references:
+            warn_of_twins(columns[column.name], f"{table.name}, column {column.name}")
     result = pd.DataFrame(columns)
     if table.key:
         keys = result[list(table.key)]
@@ -166,29 +176,3 @@ def _table(
         repeated = np.flatnonzero(keys.duplicated().to_numpy() & ~unsound)
         faults += faults_at(repeated, twice, table.name, None)
     return result
-
-
-def _references(
-    data: Dataset, schema: Schema, known: Dataset | None, absent: set[tuple[Any, Any]]
-) -> Iterator[Fault]:
-    for table in schema.tables:
-        for column in (column for column in table.columns if column.references):
-            home, _, field = (column.references or "").partition(".")
-            if known is not None and field in known.tables.get(home, ()):
-                allowed = known.tables[home][field]
-            elif field in data.tables.get(home, ()) and not {(home, None), (home, field)} & absent:
-                allowed = data.tables[home][field]
-            else:
-                continue
-            yield from _unknown(data.tables[table.name][column.name], allowed, table.name, home)
-
-
-def _unknown(values: pd.Series, allowed: pd.Series, table: str, home: str) -> Iterator[Fault]:
-    rows = np.flatnonzero((~values.isin(allowed) & values.notna()).to_numpy())
-    names = [name for name in allowed.unique() if isinstance(name, str)] if len(rows) else []
-
-    def cause(row: int) -> str:
-        name = text_of(values[row])
-        return f"{name!r} is not a {allowed.name} in {home}{suggestion(name, names[:5000])}"
-
-    return faults_at(rows, cause, table, str(values.name))

@@ -88,7 +88,7 @@ def _fit(start: str, delimiter: str, table: Table) -> tuple[int, int]:
         rows.extend(islice(reader, HEADER_WITHIN))
     named = max((likeness(row, table) for row in rows), default=0)
     # A matrix names few columns. Its delimiter is the one that splits the most rows alike.
-    widths = [len(row) for row in rows if len(row) > 1]
+    widths = [len(row) for row in rows if len(row) > 1 and (table.matrix or not named)]
     return named, max(map(widths.count, widths), default=0)
 
 

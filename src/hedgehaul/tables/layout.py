@@ -17,6 +17,7 @@ from hedgehaul.tables.places import Origin
 from hedgehaul.tables.schema import Table
 
 _log = logging.getLogger(__name__)
+_ONLY_NUMBERS = ({"number"}, {"integer"}, {"number", "integer"})
 _TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "somme", "totaal", "totale"}
 
 
@@ -52,8 +53,14 @@ def body(grid: Grid, top: int, table: Table, faults: list[Fault]) -> list[int]:
     kept = [
         index
         for index, row in enumerate(grid.rows[top + 1 :], top + 1)
-        if index not in broken and row != header and not all(is_blank(at(row, k)) for k in named)
+        if index not in broken
+        and not (len(named) > 1 and row == header)  # as on each page of a report
+        and not all(is_blank(at(row, k)) for k in named)
     ]
+    if len(kept) > 1 and _holds_units(grid.rows[kept[0]], header, table):
+        _log.warning(
+            "%s, row %d: ignored, as it holds units", grid.label, grid.numbers[kept.pop(0)]
+        )
     if len(kept) > 1 and _adds_up(grid, kept):
         _log.warning("%s, row %d: ignored, as it holds totals", grid.label, grid.numbers[kept[-1]])
         kept.pop()
@@ -91,6 +98,14 @@ def _misshapen(grid: Grid, top: int) -> Iterator[tuple[int, str]]:
             yield index, f"{cause}: put a value that holds {grid.delimiter!r} in quotation marks"
         elif index == last and grid.unfinished and even and len(row) < named:
             yield index, f"the file is cut short: its last row has {len(row)} of {named} cells"
+
+
+def _holds_units(row: Sequence[Any], header: Sequence[Any], table: Table) -> bool:
+    """Whether a row names nothing, and has words where the numbers belong."""
+    kinds = {fold(column.name): column.kind for column in table.columns}
+    under = [(kinds.get(fold(at(header, k))), row[k]) for k in filled(row)]
+    words = all(isinstance(cell, str) and not numbers_in(cell) for _, cell in under)
+    return words and {kind for kind, _ in under} - {None} in _ONLY_NUMBERS
 
 
 def _adds_up(grid: Grid, kept: Sequence[int]) -> bool:

@@ -29,16 +29,19 @@ def as_matrix(
     if table.matrix is None or len(grid.rows) < 2:
         return None
     side, along, value = table.matrix
+    for row in grid.rows[:HEADER_WITHIN]:
+        if len({fold(side), fold(along), fold(value)} & set(map(fold, row))) > 1:
+            return None
     top = _header(grid)
     header, below = grid.rows[top], grid.rows[top + 1 : top + HEADER_WITHIN]
     declared = {fold(column.name): column.name for column in table.columns}
     beside = {declared[fold(header[k])]: k for k in filled(header) if fold(header[k]) in declared}
-    first = min((filled(row)[0] for row in below), default=0)
-    if beside.get(value) == first and len(beside) == 1:
-        del beside[value]
-    if not below or value in beside or (side in beside and along in beside):
+    if not below:
         return None
-    corner = beside.get(side, beside.get(along))
+    first = min(filled(row)[0] for row in below)
+    corner = beside.get(side, beside.get(along, beside.get(value)))
+    if value in beside and beside.pop(value) != first and _holds_numbers(below, corner or 0):
+        return None
     if corner is None:
         corner = next(k for k in range(first, first + len(beside) + 1) if k not in beside.values())
     spread = [k for k in filled(header) if k != corner and k not in beside.values()]
@@ -46,8 +49,16 @@ def as_matrix(
         return None
     if any(nearest(header[k], [side, along, value], 0.9) for k in spread):
         return None  # a list with a misspelt header
+    known = names_of(side) | names_of(along)
+    if names_of(side) and names_of(along) and not known & {text_of(header[k]) for k in spread}:
+        return None  # a list with headers of its own
 
     kept = body(grid, top, table, faults)
+    spread = [  # less any column of remarks
+        k
+        for k in spread
+        if text_of(header[k]) in known or any(numbers_in(at(grid.rows[i], k)) for i in kept)
+    ]
     down = {text_of(at(grid.rows[index], corner)) for index in kept}
     across = {text_of(header[k]) for k in spread}
     straight = len(down & names_of(side)) + len(across & names_of(along))

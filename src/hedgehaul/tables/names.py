@@ -22,17 +22,21 @@ def fold(header: object) -> str:
     return re.sub(r"[\s_\-*:]+", "", _UNIT.sub("", text))
 
 
-def nearest(name: object, known: Iterable[str], cutoff: float = 0.55) -> str | None:
-    """The known name that `name` is most like, if any is like it."""
+def nearest(name: object, known: Iterable[str], cutoff: float) -> str | None:
+    """The known name that `name` is most like, if their likeness, from 0 to 1, reaches `cutoff`."""
     spellings = {candidate.casefold(): candidate for candidate in known}
-    found = difflib.get_close_matches(str(name).casefold(), spellings, n=1, cutoff=cutoff)
+    typed = unicodedata.normalize("NFKC", str(name)).casefold()
+    found = difflib.get_close_matches(typed, spellings, n=1, cutoff=cutoff)
     return spellings[found[0]] if found else None
 
 
 def suggestion(name: object, known: Iterable[str]) -> str:
     """The end of a message about an unknown name."""
-    match = nearest(name, known)
-    return f"; did you mean {match!r}?" if match else ""
+    match = nearest(name, known, 0.5)
+    if match is None:
+        return ""
+    close = nearest(name, [match], 0.65)
+    return f"; did you mean {match!r}?" if close else f"; the nearest is {match!r}"
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> str:

@@ -35,6 +35,8 @@ def readings(text: str) -> Readings:
         return Readings(float(text), float(text))
     if _PLAIN.fullmatch(text) and "." in text and text[-4:-3] != ".":
         return Readings(float(text), None)
+    if any(unicodedata.category(letter) == "No" for letter in text):  # 10² is not 102
+        return Readings(None, None)
     text = _CURRENCY.sub("$", unicodedata.normalize("NFKC", text).translate(_SIGNS))
     signs = [letter for letter in text if unicodedata.category(letter) == "Sc"]
     if signs:

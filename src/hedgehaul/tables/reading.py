@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import pandas as pd
@@ -27,7 +27,7 @@ def read(
     grids = _grids(source, schema, frames, faults)
     # A matrix is read last, because the other tables' names show which way round it is.
     for table in sorted(schema.tables, key=lambda table: table.matrix is not None):
-        names = partial(_names, table, frames if known is None else {**frames, **known.tables})
+        names = cache(partial(_names, table, {**frames, **(known.tables if known else {})}))
         if (grid := grids.get((table.name, None))) is not None:
             found = as_matrix(grid, table, names, faults) or as_list(grid, table, faults)
             frames[table.name], origins[table.name] = found

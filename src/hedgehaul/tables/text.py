@@ -90,27 +90,24 @@ def _unicode_form(content: bytes) -> str | None:
 
 def _code_page(content: bytes, others: list[bytes], path: Path, remedy: str) -> str:
     own = codepages.foreign_words([content])
-    odd = [word for word in own if not codepages.reads(word, "utf-8")] or own
-    line = content.count(b"\n", 0, content.find(odd[0])) + 1
-    if 2 * len(odd) <= len(own):
+    word = next((word for word in own if not codepages.reads(word, "utf-8")), own[0])
+    line = content.count(b"\n", 0, content.find(word)) + 1
+    letters = [c for c in b"\n".join(own).decode(errors="replace") if not c.isascii()]
+    if 2 * letters.count("\N{REPLACEMENT CHARACTER}") <= len(letters):
         raise InputError(
-            f"{path}, line {line}: the file is UTF-8 but for {odd[0].decode(errors='replace')!r}, "
+            f"{path}, line {line}: the file is UTF-8 but for {word.decode(errors='replace')!r}, "
             "which is in another encoding or cut short: type it again"
         )
-    page = codepages.identify(codepages.foreign_words([content, *others]))
-    if page is None or not codepages.reads(content, page):
-        options = ", ".join(
-            f"{odd[0].decode(page)!r} in {page}"
-            for page in codepages.WINDOWS
-            if codepages.reads(content, page)
-        )
+    pages = codepages.candidates(codepages.foreign_words([content, *others]))
+    if len(pages) != 1:
+        options = " or ".join(f"{word.decode(page, 'replace')!r} in {page}" for page in pages)
+        cause = f"ambiguous ({options})" if pages else "not one that can be recognised"
         raise InputError(
-            f"{path}, line {line}: the encoding is not UTF-8, and its code page is ambiguous "
-            f"({options or 'none of those of Windows fits'}): {remedy}"
+            f"{path}, line {line}: the encoding is not UTF-8. The code page is {cause}; {remedy}"
         )
     _log.warning(
         "%s: the encoding is not UTF-8. It is read as %s, in which line %d has %r; "
         "if that is wrong, %s",
-        *(path, page, line, odd[0].decode(page, "replace"), remedy),
+        *(path, pages[0], line, word.decode(pages[0], "replace"), remedy),
     )
-    return page
+    return pages[0]
