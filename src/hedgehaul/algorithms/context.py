@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -56,6 +57,16 @@ class Context:
     @property
     def expired(self) -> bool:
         return self.remaining <= 0
+
+    @contextmanager
+    def within(self, seconds: float) -> Iterator[None]:
+        """Bring the time limit forward to at most this long from now, for one phase of a method."""
+        limit = self.time_limit
+        self.time_limit = min(limit, self.elapsed + seconds)
+        try:
+            yield
+        finally:
+            self.time_limit = limit
 
     def session(self, model: Any, threads: int | None = None) -> Session:
         """Load a Pyomo model into this run's solver. Ctrl-C ends its MILP solves with "limit"."""

@@ -6,18 +6,18 @@ from typing import Any
 import cplex
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csc_array, csr_array
+from scipy.sparse import csc_array
 
-from hedgehaul.solver.session import Algorithm, Session, spread
+from hedgehaul.solver.session import Algorithm, Rows, Session, spread
 from hedgehaul.solver.solution import Floats, Indices, Solution, SolverUnavailable, SolveStatus
 
 _SIZE_CAP = 1016
 _INFINITY = 1e20
-_INFEASIBLE_OR_UNBOUNDED = (4, 119)
+# CPLEX's "unbounded" (2, 118) means an unbounded ray, which an infeasible model can have too.
+_INFEASIBLE_OR_UNBOUNDED = (2, 4, 118, 119)
 _STATUS: dict[int, SolveStatus] = {
     **dict.fromkeys((1, 101, 102), "optimal"),
     **dict.fromkeys((3, 103), "infeasible"),
-    **dict.fromkeys((2, 118), "unbounded"),
     # Iteration, time, node, solution and memory limits and aborts, with an incumbent or without.
     **dict.fromkeys((10, 11, 13, 25, 104, 105, 106, 107, 108, 111, 112, 113, 114), "limit"),
 }
@@ -74,6 +74,8 @@ class CplexSession(Session):
         index = np.asarray(columns, dtype=int).tolist()
         (self._integer.update if integer else self._integer.difference_update)(index)
         if not self._integer:
+            # CPLEX refuses to solve an LP while a MILP's callback is set.
+            self._cplex.set_callback(None)
             self._cplex.set_problem_type(self._cplex.problem_type.LP)
         elif index:
             self._cplex.variables.set_types([(k, "I" if integer else "C") for k in index])
@@ -92,6 +94,7 @@ class CplexSession(Session):
         node_limit: int | None = None,
         integrality_tolerance: float | None = None,
         heuristics: bool | None = None,
+        short_resolves: bool | None = None,
     ) -> None:
         parameters = self._cplex.parameters
         if algorithm is not None:
@@ -104,6 +107,8 @@ class CplexSession(Session):
             parameters.mip.tolerances.integrality.set(integrality_tolerance)
         if heuristics is not None:
             parameters.mip.strategy.heuristiceffort.set(float(heuristics))
+        if short_resolves is not None:
+            parameters.simplex.dgradient.set(5 if short_resolves else 0)  # devex, or automatic
 
     def solve(self, time_limit: float = np.inf, gap: float = 0.0) -> Solution:
         model = self._cplex
@@ -160,7 +165,7 @@ class CplexSession(Session):
             self._cold = False
 
     def _infeasible_or_unbounded(self) -> Solution:
-        """Presolve could not tell which; without costs only infeasibility is left."""
+        """The solve did not tell which; without costs only infeasibility is left."""
         everything, costs = np.arange(self.column_count), self._cplex.objective.get_linear()
         self.set_costs(everything, 0.0)
         self._run()
@@ -204,7 +209,7 @@ class CplexSession(Session):
             obj=costs.tolist(), lb=_finite(lower), ub=_finite(upper), columns=_vectors(matrix)
         )
 
-    def _add_rows(self, matrix: csr_array, lower: Floats, upper: Floats) -> None:
+    def _add_rows(self, matrix: Rows, lower: Floats, upper: Floats) -> None:
         senses, sides, ranges = _senses(lower, upper)
         self._cplex.linear_constraints.add(
             lin_expr=_vectors(matrix), senses=senses, rhs=sides, range_values=ranges

@@ -6,9 +6,9 @@ from typing import Any
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csc_array, csr_array
+from scipy.sparse import csc_array
 
-from hedgehaul.solver.session import Algorithm, Session, spread
+from hedgehaul.solver.session import Algorithm, Rows, Session, spread
 from hedgehaul.solver.solution import Floats, Indices, Solution, SolverError, SolveStatus
 
 _Model = highspy.HighsModelStatus
@@ -90,6 +90,7 @@ class HighsSession(Session):
         node_limit: int | None = None,
         integrality_tolerance: float | None = None,
         heuristics: bool | None = None,
+        short_resolves: bool | None = None,
     ) -> None:
         if algorithm is not None:
             self._set("solver", {"auto": "choose", "barrier": "ipm"}.get(algorithm, "simplex"))
@@ -103,6 +104,9 @@ class HighsSession(Session):
         if heuristics is not None:
             for name in _HEURISTICS:
                 self._set(f"mip_heuristic_run_{name}", heuristics)
+        if short_resolves is not None:
+            # Steepest-edge weights are recomputed after each new row, which a few pivots never repay.
+            self._set("simplex_dual_edge_weight_strategy", 1 if short_resolves else -1)
 
     def solve(self, time_limit: float = np.inf, gap: float = 0.0) -> Solution:
         highs = self._highs
@@ -201,7 +205,7 @@ class HighsSession(Session):
     def _add_columns(self, costs: Floats, lower: Floats, upper: Floats, matrix: csc_array) -> None:
         _check(self._highs.addCols(len(costs), costs, lower, upper, *_packed(matrix)))
 
-    def _add_rows(self, matrix: csr_array, lower: Floats, upper: Floats) -> None:
+    def _add_rows(self, matrix: Rows, lower: Floats, upper: Floats) -> None:
         _check(self._highs.addRows(len(lower), lower, upper, *_packed(matrix)))
 
     def _delete_rows(self, rows: Indices) -> None:
@@ -224,7 +228,7 @@ def _floats(values: list[float]) -> Floats:
 
 def _packed(matrix: Any) -> tuple[int, Indices, Indices, Floats]:
     starts = matrix.indptr[:-1].astype(np.int32)
-    return matrix.nnz, starts, matrix.indices.astype(np.int32), matrix.data
+    return len(matrix.data), starts, matrix.indices.astype(np.int32), matrix.data
 
 
 def _check(status: Any) -> None:

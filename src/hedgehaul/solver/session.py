@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,14 @@ from hedgehaul.solver.compile import Compiler
 from hedgehaul.solver.solution import Floats, Indices, Solution
 
 Algorithm = Literal["auto", "dual", "primal", "barrier"]
+
+
+class Rows(NamedTuple):
+    """Compressed rows, without the cost of making a SciPy matrix."""
+
+    indptr: Indices
+    indices: Indices
+    data: Floats
 
 
 class Session(ABC):
@@ -67,8 +75,19 @@ class Session(ABC):
         count = entries.shape[0]
         if count:
             entries.sum_duplicates()
-            self._add_rows(entries, spread(lower, count), spread(upper, count))
+            rows = Rows(entries.indptr, entries.indices, entries.data)
+            self._add_rows(rows, spread(lower, count), spread(upper, count))
         return np.arange(first, first + count, dtype=np.int32)
+
+    def add_dense_rows(
+        self, columns: Indices, block: Floats, lower: ArrayLike, upper: ArrayLike
+    ) -> None:
+        """Append rows that all lie on the same distinct columns: the quick way to add cuts."""
+        count = len(block)
+        if count:
+            starts = np.arange(count + 1, dtype=np.int32) * len(columns)
+            rows = Rows(starts, np.tile(columns, count), block.ravel())
+            self._add_rows(rows, spread(lower, count), spread(upper, count))
 
     def delete_rows(self, rows: ArrayLike) -> None:
         """Delete rows. Later rows move up."""
@@ -114,8 +133,13 @@ class Session(ABC):
         node_limit: int | None = None,
         integrality_tolerance: float | None = None,
         heuristics: bool | None = None,
+        short_resolves: bool | None = None,
     ) -> None:
-        """Change the settings that are given. `heuristics=False` suits many small MILPs."""
+        """Change the settings that are given.
+
+        `heuristics=False` suits many small MILPs, and `short_resolves` many warm LP solves of a few
+        pivots each.
+        """
 
     @abstractmethod
     def solve(self, time_limit: float = np.inf, gap: float = 0.0) -> Solution:
@@ -158,7 +182,7 @@ class Session(ABC):
     ) -> None: ...
 
     @abstractmethod
-    def _add_rows(self, matrix: csr_array, lower: Floats, upper: Floats) -> None: ...
+    def _add_rows(self, matrix: Rows, lower: Floats, upper: Floats) -> None: ...
 
     @abstractmethod
     def _delete_rows(self, rows: Indices) -> None: ...

@@ -1,0 +1,80 @@
+"""Cuts and bounds kept in a file, so that a run that was killed can go on from them."""
+
+import hashlib
+import logging
+import os
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hedgehaul.algorithms.sddp.program import Multistage
+from hedgehaul.solver.solution import Floats
+
+FORMAT = 1
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """`cuts` are the master's and then each stage's; `bound` is proved."""
+
+    cuts: list[Floats]
+    design: Floats
+    bound: float
+
+
+class Checkpoint:
+    """Cuts hold only for the program that made them, so the file carries that program's digest."""
+
+    def __init__(self, path: Path, problem: Multistage) -> None:
+        self._path, self._digest = path, _digest(problem)
+        self._count = len(problem.stages) + 1
+
+    def load(self) -> Snapshot | None:
+        """None where there is nothing to go on from. A file that cannot be used is set aside."""
+        if not self._path.exists():
+            return None
+        try:
+            with self._path.open("rb") as file, np.lib.npyio.NpzFile(file) as stored:
+                if stored["format"] != FORMAT:
+                    raise ValueError(f"it has format {stored['format']}, and this reads {FORMAT}")
+                if stored["digest"] != self._digest:
+                    raise ValueError("it belongs to another instance or risk setting")
+                cuts = [stored[f"cuts_{k}"] for k in range(self._count)]
+                return Snapshot(cuts, stored["design"], float(stored["bound"]))
+        except (ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+            names = (f"{self._path.name}.unused{k}" for k in range(1, 10**6))
+            aside = next(p for p in map(self._path.with_name, names) if not p.exists())
+            self._path.rename(aside)
+            _log.warning("%s is not used (%s), and is now %s", self._path, error, aside.name)
+            return None
+
+    def save(self, snapshot: Snapshot) -> None:
+        """A disk that is full costs the checkpoint, not the run."""
+        draft = self._path.with_name(f".{self._path.name}.draft")
+        arrays: dict = {f"cuts_{k}": cuts for k, cuts in enumerate(snapshot.cuts)}
+        arrays |= {"design": snapshot.design, "bound": snapshot.bound}
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            with draft.open("wb") as file:
+                np.savez(file, format=FORMAT, digest=self._digest, **arrays)
+            os.replace(draft, self._path)
+        except OSError as error:
+            _log.warning("%s could not be written: %s", self._path, error)
+            draft.unlink(missing_ok=True)
+
+
+def _digest(problem: Multistage) -> str:
+    design, digest = problem.design, hashlib.sha256()
+    parts = [design.costs, design.minimum, design.maximum, problem.initial]
+    for stage in problem.stages:
+        parts += [stage.costs, np.array(stage.offset), stage.lower, stage.upper, stage.row_lower]
+        parts += [stage.row_upper, stage.outcomes, stage.probabilities, stage.limited * 1.0]
+        for matrix in (stage.matrix, stage.on_state, stage.on_noise, stage.limits):
+            ordered = matrix.sorted_indices()
+            parts += [ordered.data, ordered.indices, ordered.indptr]
+    for part in parts:
+        digest.update(np.ascontiguousarray(part, dtype=float).tobytes())
+    return digest.hexdigest()

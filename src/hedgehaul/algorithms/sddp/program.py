@@ -1,0 +1,121 @@
+"""A multi-stage problem as arrays, compiled once from the Pyomo model of each stage."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hedgehaul.solver.compile import Compiler
+from hedgehaul.solver.solution import Floats, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """One stage: minimise `costs`·x + `offset` over x within its bounds, subject to
+
+        row_lower ≤ matrix·x + on_state·state + on_noise·noise ≤ row_upper
+        x[limited] ≤ limits·design
+
+    `outcomes` holds the noise of each scenario. x[outgoing] is the next stage's state, and
+    x[actions] is what the caller wants to know of a solution. `tolls`, where given, adds a cost to
+    the actions in each scenario. `named` keeps other columns under the model's names.
+    """
+
+    costs: Floats
+    offset: float
+    lower: Floats
+    upper: Floats
+    matrix: csr_array
+    on_state: csr_array
+    on_noise: csr_array
+    row_lower: Floats
+    row_upper: Floats
+    limited: Indices
+    limits: csr_array
+    outgoing: Indices
+    actions: Indices
+    outcomes: Floats
+    probabilities: Floats
+    tolls: Floats | None = None
+    named: dict[str, Indices] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Amounts, each either zero or between its minimum and maximum, at a cost a unit."""
+
+    costs: Floats
+    minimum: Floats
+    maximum: Floats
+
+    def shortfall(self, amounts: Floats) -> Floats:
+        """How far each amount is from being allowed."""
+        distance = np.minimum(amounts, self.minimum - amounts)
+        return np.where(distance > 1e-7 * self.minimum, distance, 0.0)
+
+    def rounded(self, amounts: Floats) -> Floats:
+        """The nearest allowed amounts."""
+        within = np.clip(amounts, self.minimum, self.maximum)
+        return np.where(amounts > np.maximum(self.minimum / 2, 1e-9), within, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Multistage:
+    """The first stage's state is `initial` + `initial_by_design`·design.
+
+    The stages from any one onwards never cost less than `floor`.
+    """
+
+    design: Design
+    stages: tuple[Program, ...]
+    initial: Floats
+    initial_by_design: Floats
+    floor: float = 0.0
+
+    @property
+    def scenario_count(self) -> int:
+        return math.prod(len(stage.probabilities) for stage in self.stages)
+
+    def start(self, design: Floats) -> Floats:
+        return self.initial + self.initial_by_design @ design
+
+
+def compile_stage(
+    model: Any, limits: csr_array, outcomes: Floats, probabilities: Floats, *named: str
+) -> Program:
+    """Compile a model that has the variables `incoming`, `noise`, `outgoing` and `action`.
+
+    The first two are parameters, not columns. `limits` has a row for each action; one that is not
+    empty gives the action's upper bound in terms of the design.
+    """
+    compiler = Compiler()
+    whole = compiler.compile(model, 0, 0)
+    assert whole.objective is not None
+    costs, offset, _ = whole.objective
+    incoming, noise = compiler.columns(model.incoming), compiler.columns(model.noise)
+    own = np.setdiff1d(np.arange(len(costs)), np.concatenate([incoming, noise]))
+
+    def columns(name: str) -> Indices:
+        return np.searchsorted(own, compiler.columns(model.component(name))).astype(np.int32)
+
+    limited = np.flatnonzero(np.diff(limits.indptr))
+    return Program(
+        costs=costs[own],
+        offset=offset,
+        lower=whole.lower[own],
+        upper=whole.upper[own],
+        matrix=whole.matrix[:, own],
+        on_state=whole.matrix[:, incoming],
+        on_noise=whole.matrix[:, noise],
+        row_lower=whole.row_lower,
+        row_upper=whole.row_upper,
+        limited=columns("action")[limited],
+        limits=limits[limited],
+        outgoing=columns("outgoing"),
+        actions=columns("action"),
+        outcomes=outcomes,
+        probabilities=probabilities,
+        named={name: columns(name) for name in named},
+    )

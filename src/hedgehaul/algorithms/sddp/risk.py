@@ -1,0 +1,77 @@
+"""A blend of the mean and the CVaR of the total cost, as an ordinary multi-stage program.
+
+CVaR is the least, over a threshold, of the threshold plus the expected excess over it divided by
+the tail's probability (Rockafellar and Uryasev). The threshold joins the design as its last amount,
+and the cost so far less the threshold joins the state as its last entry. What remains is an
+expectation, so every cut and bound holds as before.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csr_array
+
+from hedgehaul.algorithms.sddp.program import Design, Multistage, Program
+from hedgehaul.solver.solution import Floats
+
+
+@dataclass(frozen=True)
+class Risk:
+    """(1 − weight) × mean + weight × the mean of the worst 1 − level of outcomes."""
+
+    weight: float
+    level: float
+
+    def charges(self, costs: Floats, threshold: float) -> Floats:
+        """Values whose mean is at least the risk-adjusted cost, and equals it at best."""
+        tail = threshold + np.maximum(costs - threshold, 0.0) / (1 - self.level)
+        return (1 - self.weight) * costs + self.weight * tail
+
+    def of(self, costs: Floats, probabilities: Floats) -> float:
+        order = np.argsort(costs)
+        at = min(int(np.searchsorted(probabilities[order].cumsum(), self.level)), len(costs) - 1)
+        return float(probabilities @ self.charges(costs, costs[order[at]]))
+
+
+def with_risk(problem: Multistage, risk: Risk, worst: float) -> Multistage:
+    """For costs that are never negative. Some policy's stages never cost more than `worst`."""
+    design, last = problem.design, len(problem.stages) - 1
+    by_design = np.pad(problem.initial_by_design, (0, 1))
+    by_design[-1, -1] = -1.0
+    return Multistage(
+        Design(
+            np.append(design.costs, risk.weight),
+            np.append(design.minimum, 0.0),
+            np.append(design.maximum, worst / risk.weight),
+        ),
+        tuple(_tracking(stage, risk, k == last) for k, stage in enumerate(problem.stages)),
+        np.append(problem.initial, 0.0),
+        by_design,
+    )
+
+
+def _tracking(stage: Program, risk: Risk, last: bool) -> Program:
+    """Adds a column for the cost so far less the threshold; in the last stage, for its excess."""
+    column = np.int32(len(stage.costs))
+    row = csr_array(np.append(-stage.costs, 1.0)[None])
+    return replace(
+        stage,
+        costs=np.append((1 - risk.weight) * stage.costs, last * risk.weight / (1 - risk.level)),
+        offset=(1 - risk.weight) * stage.offset,
+        lower=np.append(stage.lower, 0.0 if last else -np.inf),
+        upper=np.append(stage.upper, np.inf),
+        matrix=csr_array(sparse.vstack([_padded(stage.matrix, 0, 1), row])),
+        on_state=csr_array(sparse.block_diag([stage.on_state, [[-1.0]]])),
+        on_noise=_padded(stage.on_noise, 1, 0),
+        row_lower=np.append(stage.row_lower, stage.offset),
+        row_upper=np.append(stage.row_upper, np.inf if last else stage.offset),
+        limits=_padded(stage.limits, 0, 1),
+        outgoing=stage.outgoing if last else np.append(stage.outgoing, column),
+    )
+
+
+def _padded(matrix: csr_array, rows: int, columns: int) -> csr_array:
+    larger = matrix.copy()
+    larger.resize((matrix.shape[0] + rows, matrix.shape[1] + columns))
+    return larger

@@ -1,0 +1,123 @@
+"""One stage's LP, alive in a solver."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from hedgehaul.algorithms.context import Context
+from hedgehaul.algorithms.sddp.envelope import Envelope
+from hedgehaul.algorithms.sddp.program import Program
+from hedgehaul.algorithms.sddp.tree import Tree, picker
+from hedgehaul.solver.solution import Floats, SolverError
+
+# A state can lie a tolerance outside what the stage before allowed. Each retry is cold, and moves
+# the rows that the state enters apart by this share of the state's size. That is a relaxation at
+# every state, so its cuts stay valid.
+_RETRY_SLACK = (0.0, 1e-9, 1e-8, 1e-7, 1e-6)
+# Cuts stay in the LP until they have been idle for this many rounds of all scenarios.
+_IDLE_ROUNDS = 3
+
+
+class Step(NamedTuple):
+    """A stage's solution: its own cost, the estimate of what follows, and every column."""
+
+    cost: float
+    future: float
+    state: Floats
+    values: Floats
+
+
+class StageSolver:
+    """Solves a stage for any state and scenario, with cuts for the cost of what follows.
+
+    `lookahead` is a second lower bound on that cost, held in the LP itself.
+    """
+
+    def __init__(
+        self, program: Program, context: Context, floor: float, lookahead: Tree | None = None
+    ) -> None:
+        self.program = program
+        self.session = session = context.session(None, threads=1)
+        session.configure(algorithm="dual", presolve=False, short_resolves=True)
+        session.add_columns(program.costs, program.lower, program.upper)
+        self._future = int(session.add_columns([1.0], floor, np.inf)[0])
+        session.add_rows(program.matrix, program.row_lower, program.row_upper)
+        self._limited, self._limits = program.limited, program.limits
+        if lookahead is not None:
+            self._attach(lookahead)
+        self._limits_transposed = self._limits.T.tocsr()
+        touched = np.diff(program.on_state.indptr) + np.diff(program.on_noise.indptr)
+        self._rows = rows = np.flatnonzero(touched).astype(np.int32)
+        self._row_lower, self._row_upper = program.row_lower[rows], program.row_upper[rows]
+        self._on_state = program.on_state[rows].toarray()
+        self._shifts = np.ascontiguousarray((program.on_noise[rows] @ program.outcomes.T).T)
+        self._design = np.full(program.limits.shape[1], np.nan)
+        self._recent = np.zeros((0, len(program.outgoing)))
+        self.envelope = Envelope(session, self._future, program.outgoing, len(self._design))
+
+    def set_design(self, design: Floats) -> None:
+        if not np.array_equal(design, self._design):
+            self._design = design
+            self.session.set_bounds(self._limited, 0.0, np.maximum(self._limits @ design, 0.0))
+            self.envelope.set_design(design)
+            self.envelope.anticipate(self._recent)
+
+    def solve(self, state: Floats, scenario: int) -> Step:
+        program = self.program
+        if program.tolls is not None:
+            costs = program.costs[program.actions] + program.tolls[scenario]
+            self.session.set_costs(program.actions, costs)
+        return self._solve(state, self._shifts[scenario])
+
+    def solve_for(self, state: Floats, noise: Floats) -> Step:
+        """Solve with noise that need not be any scenario's."""
+        return self._solve(state, (self.program.on_noise @ noise)[self._rows])
+
+    def expectation(self, state: Floats) -> tuple[float, Floats, list[Step]]:
+        """The expected cost from this state on, the cut that meets it there, and each solution."""
+        session, probabilities = self.session, self.program.probabilities
+        self.envelope.unload(_IDLE_ROUNDS * (len(probabilities) + 1))
+        steps, duals, reduced, by_cuts = [], [], [], []
+        for scenario in range(len(probabilities)):
+            steps.append(self.solve(state, scenario))
+            row_duals = session.duals()
+            duals.append(row_duals[self._rows])
+            by_cuts.append(self.envelope.design_slope(row_duals))
+            reduced.append(session.reduced_costs()[self._limited])
+        self._recent = np.array([step.state for step in steps])
+        value = float(probabilities @ [step.cost + step.future for step in steps])
+        by_state = -(probabilities @ duals) @ self._on_state
+        by_limits = self._limits_transposed @ (probabilities @ np.minimum(reduced, 0.0))
+        by_design = by_limits + probabilities @ by_cuts
+        constant = value - by_state @ state - by_design @ self._design
+        return value, np.concatenate([[constant], by_state, by_design]), steps
+
+    def _solve(self, state: Floats, noise: Floats) -> Step:
+        shift = self._on_state @ state + noise
+        lower, upper = self._row_lower - shift, self._row_upper - shift
+        self.session.set_row_bounds(self._rows, lower, upper)
+        solution = self.envelope.solve()
+        for share in _RETRY_SLACK:
+            if solution.status == "optimal":
+                break
+            slack = share * (1 + np.abs(state).max(initial=0.0)) * self._on_state.any(axis=1)
+            self.session.set_row_bounds(self._rows, lower - slack, upper + slack)
+            self.session.restart()
+            solution = self.envelope.solve()
+        if solution.status != "optimal" or solution.objective is None:
+            raise SolverError(f"a stage's LP ended as {solution.status}, warm and cold")
+        values = self.envelope.values
+        future = values[self._future]
+        cost = solution.objective + self.program.offset - future
+        return Step(cost, future, values[self.program.outgoing], values)
+
+    def _attach(self, tree: Tree) -> None:
+        session, first = self.session, self.session.column_count
+        session.add_columns(np.zeros(len(tree.costs)), tree.lower, tree.upper)
+        link = tree.on_state @ picker(self.program.outgoing, first)
+        session.add_rows(sparse.hstack([link, tree.matrix]), tree.row_lower, tree.row_upper)
+        above = np.concatenate([np.zeros(self._future), [1.0], -tree.costs])
+        session.add_rows([above], tree.offset, np.inf)
+        self._limited = np.concatenate([self._limited, first + tree.limited])
+        self._limits = sparse.csr_array(sparse.vstack([self._limits, tree.limits]))

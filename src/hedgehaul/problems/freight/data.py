@@ -1,0 +1,150 @@
+"""A freight instance as arrays. Periods count from 0, and sites, lanes and bids by position."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from hedgehaul.solver.solution import Floats
+
+Integers = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    names: tuple[str, ...]
+    is_supplier: NDArray[np.bool_]
+    initial_stock: Floats
+    capacity: Floats
+    holding_cost: Floats
+    backlog_cost: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Lanes:
+    origin: Integers
+    destination: Integers
+    transit: Integers
+    spot_rate: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Bids:
+    """`periods` holds the departures of each bid."""
+
+    names: tuple[str, ...]
+    lane: Integers
+    min_capacity: Floats
+    max_capacity: Floats
+    rate: Floats
+    variable_cost: Floats
+    periods: tuple[tuple[int, ...], ...]
+
+    @property
+    def unit_cost(self) -> Floats:
+        """The price of a unit of capacity on all of a bid's shipments."""
+        return self.rate * [len(periods) for periods in self.periods]
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """`volumes[scenario, site, period in the stage]` is supply or demand, by the site's role."""
+
+    name: str
+    periods: range
+    scenarios: tuple[str, ...]
+    probabilities: Floats
+    volumes: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Departures:
+    """The ways to send cargo in one stage.
+
+    Bids that leave on a lane in the same period at the same variable cost are one departure, whose
+    capacity is their sum: `bids` has a row for each departure, empty on the spot market.
+    """
+
+    lane: Integers
+    period: Integers
+    origin: Integers
+    destination: Integers
+    arrival: Integers
+    unit_cost: Floats
+    bids: csr_array
+
+    @property
+    def is_contract(self) -> NDArray[np.bool_]:
+        return np.diff(self.bids.indptr) > 0
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """`first_period` is the user's number for period 0."""
+
+    sites: Sites
+    lanes: Lanes
+    bids: Bids
+    stages: tuple[Stage, ...]
+    first_period: int
+
+    @property
+    def horizon(self) -> int:
+        return self.stages[-1].periods.stop
+
+    @cached_property
+    def departures(self) -> tuple[Departures, ...]:
+        """By stage. Only those that arrive within the horizon."""
+        bids = self.bids
+        offers: dict[tuple[int, int], dict[float, list[int]]] = defaultdict(dict)
+        for bid in np.flatnonzero(bids.min_capacity <= bids.max_capacity):
+            for period in bids.periods[bid]:
+                offers[period, bids.lane[bid]].setdefault(bids.variable_cost[bid], []).append(bid)
+        return tuple(self._departures(stage, offers) for stage in self.stages)
+
+    @cached_property
+    def least_volume(self) -> tuple[Floats, ...]:
+        """By stage: the least total at each site from the stage's start to each later period."""
+        totals = [np.zeros((len(self.sites.names), 0))]
+        for stage in reversed(self.stages):
+            own = stage.volumes.cumsum(axis=2).min(axis=0)
+            totals.append(np.hstack([own, own[:, -1:] + totals[-1]]))
+        return tuple(reversed(totals))
+
+    @cached_property
+    def most_volume(self) -> Floats:
+        """The most supply or demand at each site over the horizon."""
+        return np.sum([stage.volumes.sum(axis=2).max(axis=0) for stage in self.stages], axis=0)
+
+    @property
+    def most_intake(self) -> Floats:
+        """At least what each customer can receive over the horizon."""
+        return self.sites.capacity + self.most_volume
+
+    def _departures(
+        self, stage: Stage, offers: dict[tuple[int, int], dict[float, list[int]]]
+    ) -> Departures:
+        lanes = self.lanes
+        found = [
+            (lane, period, cost, bids)
+            for period in stage.periods
+            for lane in range(len(lanes.origin))
+            if period + lanes.transit[lane] < self.horizon
+            for cost, bids in [*offers[period, lane].items(), (lanes.spot_rate[lane], [])]
+        ]
+        lane, period = (np.array([row[k] for row in found], dtype=np.int64) for k in (0, 1))
+        members = np.array([bid for row in found for bid in row[3]], dtype=np.int32)
+        starts = np.cumsum([0, *(len(row[3]) for row in found)])
+        shape = (len(found), len(self.bids.names))
+        return Departures(
+            lane,
+            period,
+            lanes.origin[lane],
+            lanes.destination[lane],
+            period + lanes.transit[lane],
+            np.array([row[2] for row in found], dtype=float),
+            csr_array((np.ones(len(members)), members, starts), shape=shape),
+        )

@@ -1,0 +1,119 @@
+"""A freight instance from its tables."""
+
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from hedgehaul.problems.freight.data import Bids, Instance, Lanes, Sites
+from hedgehaul.problems.freight.scenarios import build_stages, stage_faults
+from hedgehaul.problems.freight.schema import PLAN, SCHEMA
+from hedgehaul.tables.dataset import Dataset, Fault, InputError
+
+__all__ = ["PLAN", "SCHEMA", "build", "describe"]
+
+_log = logging.getLogger(__name__)
+
+
+def build(data: Dataset) -> Instance:
+    faults = [*_network_faults(data), *stage_faults(data)]
+    if faults:
+        raise InputError(faults)
+    sites, lanes, bids = (data.tables[name] for name in ("sites", "lanes", "bids"))
+    names, start = pd.Index(sites.site), int(data.tables["stages"].first_period.min())
+    schedules: dict[str, list[int]] = {bid: [] for bid in bids.bid}
+    for shipment in data.tables["shipments"].sort_values("period").itertuples():
+        schedules[shipment.bid].append(int(shipment.period) - start)
+    instance = Instance(
+        Sites(
+            tuple(sites.site),
+            (sites.role == "supplier").to_numpy(),
+            *_floats(sites, "initial_stock", "capacity", "holding_cost", "backlog_cost"),
+        ),
+        Lanes(
+            names.get_indexer(lanes.origin),
+            names.get_indexer(lanes.destination),
+            lanes.transit_periods.to_numpy(np.int64),
+            lanes.spot_rate.to_numpy(float),
+        ),
+        Bids(
+            tuple(bids.bid),
+            _lane_of(bids, lanes),
+            *_floats(bids, "min_capacity", "max_capacity", "rate", "variable_cost"),
+            periods=tuple(tuple(periods) for periods in schedules.values()),
+        ),
+        build_stages(data),
+        start,
+    )
+    if faults := list(_overfull(instance)):
+        raise InputError(faults)
+    _warn(instance)
+    return instance
+
+
+def describe(instance: Instance) -> dict[str, float | str]:
+    suppliers = int(instance.sites.is_supplier.sum())
+    return {
+        "suppliers": suppliers,
+        "customers": len(instance.sites.names) - suppliers,
+        "lanes": len(instance.lanes.origin),
+        "bids": len(instance.bids.names),
+        "periods": instance.horizon,
+        "stages": len(instance.stages),
+        "scenarios_per_stage": max(len(stage.scenarios) for stage in instance.stages),
+    }
+
+
+def _floats(table: pd.DataFrame, *columns: str) -> list[np.ndarray]:
+    return [table[column].to_numpy(float) for column in columns]
+
+
+def _lane_of(bids: pd.DataFrame, lanes: pd.DataFrame) -> np.ndarray:
+    """The row in `lanes` of each bid, or −1."""
+    rows = {ends: row for row, ends in enumerate(zip(lanes.origin, lanes.destination, strict=True))}
+    ends = zip(bids.origin, bids.destination, strict=True)
+    return np.array([rows.get(pair, -1) for pair in ends], dtype=np.int64)
+
+
+def _network_faults(data: Dataset) -> Iterator[Fault]:
+    sites, lanes, bids = (data.tables[name] for name in ("sites", "lanes", "bids"))
+    roles = dict(zip(sites.site, sites.role, strict=True))
+    for column, role in (("origin", "supplier"), ("destination", "customer")):
+        if role not in roles.values():
+            yield Fault(f"there must be at least one {role}", "sites")
+        for row, site in lanes[column].items():
+            if roles[site] != role:
+                yield Fault(f"{site} is not a {role}", "lanes", row, column)
+    for row in np.flatnonzero(_lane_of(bids, lanes) < 0):
+        cause = f"there is no lane from {bids.origin[row]} to {bids.destination[row]}"
+        yield Fault(cause, "bids", int(row), "destination")
+
+
+def _overfull(instance: Instance) -> Iterator[Fault]:
+    sites = instance.sites
+    left = sites.initial_stock - instance.least_volume[0][:, 0]
+    for site in np.flatnonzero(~sites.is_supplier & (left > sites.capacity)):
+        cause = (
+            f"{sites.names[site]} may hold {left[site]:g} after the first period's demand, "
+            f"more than its capacity of {sites.capacity[site]:g}"
+        )
+        yield Fault(cause, "sites", int(site), "initial_stock")
+
+
+def _warn(instance: Instance) -> None:
+    bids = instance.bids
+    last = np.array([max(periods, default=-np.inf) for periods in bids.periods])
+    oddities = {
+        "have a minimum capacity above their maximum, and cannot be accepted": (
+            bids.min_capacity > bids.max_capacity
+        ),
+        "have no shipments": np.isinf(last),
+        "have shipments that arrive after the last period, which are paid for but carry nothing": (
+            last + instance.lanes.transit[bids.lane] >= instance.horizon
+        ),
+    }
+    for oddity, which in oddities.items():
+        if names := [bids.names[bid] for bid in np.flatnonzero(which)]:
+            listed = ", ".join(names[:5]) + (", ..." if len(names) > 5 else "")
+            _log.warning("%d of the bids (%s) %s", len(names), listed, oddity)

@@ -1,0 +1,57 @@
+"""The whole scenario tree as one MILP."""
+
+import math
+from decimal import Decimal
+
+from pydantic import Field
+
+from hedgehaul.algorithms.context import Context
+from hedgehaul.algorithms.sddp.master import solve_tree
+from hedgehaul.algorithms.sddp.tree import tree_size, unroll
+from hedgehaul.problems.freight.data import Instance
+from hedgehaul.problems.freight.formulation import formulate
+from hedgehaul.problems.freight.methods.risk import RiskOptions
+from hedgehaul.problems.freight.model import Form
+from hedgehaul.problems.freight.plan import contracts
+from hedgehaul.problems.freight.policy import Rule
+from hedgehaul.problems.method import Method, Outcome, Skipped
+
+
+class ExtensiveOptions(RiskOptions):
+    max_columns: int = Field(1_000_000, ge=1, description="Refuse a model with more columns.")
+
+
+def solve(instance: Instance, options: ExtensiveOptions, context: Context) -> Outcome:
+    problem = formulate(instance, Form(safeguards=False), options.risk).problem
+    nodes, columns = tree_size(problem.stages)
+    if columns > options.max_columns:
+        raise Skipped(
+            f"the tree has {_count(nodes)} nodes, which would take {_count(columns)} columns, and "
+            f"max_columns is {options.max_columns:,}: use the method branch-and-sddp"
+        )
+    tree = unroll(problem.stages)
+    solution, design, values = solve_tree(problem, tree, context)
+    details = {"nodes": float(nodes), "columns": float(columns)}
+    plan, policy = None, {}
+    if design is not None:
+        rule = Rule(design, loads=[values[k] for k in tree.actions], risk=options.risk)
+        plan, policy = contracts(instance, rule.capacity), rule.arrays()
+    return Outcome(
+        "optimal" if solution.status == "optimal" else "limit",
+        solution.objective,
+        solution.bound,
+        solution.objective,
+        plan,
+        policy,
+        options.criterion,
+        details=details,
+    )
+
+
+def _count(number: int) -> str:
+    return f"{number:,}" if math.log10(number) < 12 else f"{Decimal(number):.2e}"
+
+
+EXTENSIVE = Method(
+    "The exact optimum of a small scenario tree, as one MILP.", solve, ExtensiveOptions
+)

@@ -1,0 +1,70 @@
+"""Prices for the suppliers' stock, under which each customer is a problem of its own.
+
+A supplier's cost is a convex function of its stock, infinite below zero, so any line under it gives
+a lower bound. With a line for each period and each scenario of that period's stage, the suppliers'
+cost is a constant plus a toll on each unit shipped, and nothing else ties the customers together.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hedgehaul.algorithms.sddp.chain import Chain
+from hedgehaul.algorithms.sddp.program import Multistage
+from hedgehaul.problems.freight.data import Instance
+from hedgehaul.problems.freight.formulation import Formulation
+from hedgehaul.solver.solution import Floats
+
+
+def stock_slopes(chain: Chain, path: Sequence[int]) -> list[Floats]:
+    """By stage, [scenario, supplier × period]: the slope of the stock's cost, along one path."""
+    state, slopes = chain.problem.start(chain.design), []
+    for stage, taken in zip(chain.stages, path, strict=True):
+        stock = stage.program.named["stock"]
+        states, own = [], []
+        for scenario in range(len(stage.program.probabilities)):
+            states.append(stage.solve(state, scenario).state)
+            own.append(stage.program.costs[stock] - stage.session.reduced_costs()[stock])
+        slopes.append(np.array(own))
+        state = states[taken]
+    return slopes
+
+
+class Prices:
+    """`constant` plus the optimum of every customer's `tolled` problem bounds the cost below."""
+
+    def __init__(self, instance: Instance, slopes: Sequence[Floats]) -> None:
+        sites = instance.sites
+        suppliers = np.flatnonzero(sites.is_supplier)
+        holding, overflow = sites.holding_cost[suppliers], sites.backlog_cost[suppliers]
+        self._instance = instance
+        self._tolls: list[Floats] = []
+        self.constant = 0.0
+        later = np.zeros(len(suppliers))
+        for number in reversed(range(len(instance.stages))):
+            stage, ways = instance.stages[number], instance.departures[number]
+            shape = (len(stage.scenarios), len(suppliers), len(stage.periods))
+            slope = np.minimum(slopes[number].reshape(shape), overflow[:, None])
+            intercept = np.minimum(holding[:, None] - slope, 0) * sites.capacity[suppliers, None]
+            # What a unit adds if it stays at the supplier from a period to the end.
+            kept = slope[..., ::-1].cumsum(axis=2)[..., ::-1] + later[:, None]
+            totals = (intercept + kept * stage.volumes[:, suppliers]).sum(axis=(1, 2))
+            self.constant += float(stage.probabilities @ totals)
+            origin = np.searchsorted(suppliers, ways.origin)
+            self._tolls.insert(0, -kept[:, origin, ways.period - stage.periods.start])
+            later = stage.probabilities @ kept[:, :, 0]
+        self.constant += float(later @ sites.initial_stock[suppliers])
+
+    def tolled(self, customer: int, alone: Formulation) -> Multistage:
+        """One customer's formulation with the tolls on its shipments."""
+        stages = tuple(
+            replace(program, tolls=tolls[:, routes])
+            for program, tolls, routes in zip(
+                alone.problem.stages, self._tolls, alone.routes, strict=True
+            )
+        )
+        # A toll can be a rebate, but only on as much as the customer can take.
+        rebate = min(tolls.min(initial=0.0) for tolls in self._tolls)
+        floor = float(rebate * self._instance.most_intake[customer])
+        return replace(alone.problem, stages=stages, floor=floor)

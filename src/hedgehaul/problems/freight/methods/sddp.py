@@ -1,0 +1,78 @@
+"""The paper's four variants of SDDP: one engine, with each enhancement an option."""
+
+from pydantic import Field
+
+from hedgehaul.algorithms.context import Context
+from hedgehaul.algorithms.sddp.phases import Phases, Schedule
+from hedgehaul.problems.freight.data import Instance
+from hedgehaul.problems.freight.formulation import formulate
+from hedgehaul.problems.freight.model import Form
+from hedgehaul.problems.freight.plan import contracts
+from hedgehaul.problems.freight.policy import Rule
+from hedgehaul.problems.method import Method, Options, Outcome
+
+_FEASIBILITY = "Keep stages feasible by inequalities, not by a penalty on overflow."
+_OPTIMALITY = "Bound the later stages by an approximate tree in every LP."
+_LIFTING = "Add cuts between a stage and the next until they agree."
+
+
+class S0Options(Options):
+    feasibility_inequalities: bool = Field(False, description=_FEASIBILITY)
+    optimality_inequalities: bool = Field(False, description=_OPTIMALITY)
+    lifting: bool = Field(False, description=_LIFTING)
+    paths: int = Field(16, ge=1, description="Paths sampled in each iteration.")
+    branches: int = Field(2, ge=1, description="Scenarios of a stage where a tree branches.")
+    master_depth: int = Field(3, ge=0, description="Stages in which the master's tree branches.")
+    stage_depth: int = Field(1, ge=0, description="Stages in which a stage's tree branches.")
+    lifting_tolerance: float = Field(0.01, ge=0, le=1, description="How nearly they must agree.")
+    progress: float = Field(1e-3, ge=0, description="A relative gain in the bound that is slow.")
+    patience: int = Field(10, ge=1, description="Slow iterations in a row that end a phase.")
+    relaxed_seconds: float = Field(1800, gt=0, description="Limit of the phase with relaxed bids.")
+    integer_seconds: float = Field(6000, gt=0, description="Limit of the phase with whole bids.")
+    milp_seconds: float = Field(1200, gt=0, description="Limit of each master MILP.")
+
+
+class S1Options(S0Options):
+    feasibility_inequalities: bool = Field(True, description=_FEASIBILITY)
+
+
+class S2Options(S1Options):
+    optimality_inequalities: bool = Field(True, description=_OPTIMALITY)
+
+
+class S3Options(S2Options):
+    lifting: bool = Field(True, description=_LIFTING)
+
+
+def solve(instance: Instance, options: S0Options, context: Context) -> Outcome:
+    safe, trees = options.feasibility_inequalities, options.optimality_inequalities
+    schedule = Schedule(
+        options.paths,
+        (options.branches,) * options.master_depth if trees else None,
+        (options.branches,) * options.stage_depth if trees else None,
+        options.lifting_tolerance if options.lifting else None,
+        options.progress,
+        options.patience,
+        options.relaxed_seconds,
+        options.integer_seconds,
+        options.milp_seconds,
+    )
+    problem = formulate(instance, Form(safeguards=safe, spill=not safe)).problem
+    phases = Phases(problem, schedule, context)
+    phases.run()
+    design = phases.design
+    rule = Rule(design, cuts=phases.crew.cuts_at(design), lookahead=schedule.stage_tree)
+    return Outcome(
+        "limit" if phases.cut_short else "feasible",
+        max(phases.bound, phases.master.estimate(design)),
+        phases.bound,
+        plan=contracts(instance, design),
+        policy=rule.arrays(),
+        details={"iterations": float(phases.iterations)},
+    )
+
+
+S0 = Method("The paper's basic SDDP, with a penalty on overflow.", solve, S0Options)
+S1 = Method("s0 with feasibility inequalities.", solve, S1Options)
+S2 = Method("s1 with optimality inequalities from approximate trees.", solve, S2Options)
+S3 = Method("s2 with primal-dual lifting: the paper's best.", solve, S3Options)

@@ -1,0 +1,153 @@
+"""One stage of the freight model, in Pyomo.
+
+In the paper's letters: `action` is z, `stock` and `overflow` are a supplier's u and v, `held` and
+`backlog` a customer's u and v, `spilt` is w, `noise` is d without its sign, and the design is y.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from hedgehaul.problems.freight.data import Instance, Integers
+from hedgehaul.problems.freight.state import StateLayout
+from hedgehaul.solver.solution import Floats
+
+
+@dataclass(frozen=True)
+class Form:
+    """How the stages are written. Every form has the same optimum.
+
+    `charge_ahead` is explained in `state.layouts`. `safeguards` are the paper's feasibility
+    inequalities, which keep cargo under way from overfilling a customer later. With `spill`, cargo
+    that does not fit is lost at a prohibitive cost.
+    """
+
+    charge_ahead: bool = False
+    safeguards: bool = True
+    spill: bool = False
+
+
+class StageModel:
+    """Builds `model` for the sites of `before` and the departures in `routes`."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        number: int,
+        before: StateLayout,
+        after: StateLayout,
+        routes: Integers,
+        form: Form,
+    ) -> None:
+        self._instance, self._number, self._form = instance, number, form
+        self._before, self._after = before, after
+        self._periods = instance.stages[number].periods
+        self._spill_cost = _spill_cost(instance)
+        self.model = model = pyo.ConcreteModel()
+        model.incoming = pyo.Var(range(before.size))
+        model.noise = pyo.Var(before.sites, self._periods)
+        model.outgoing = pyo.Var(range(after.size))
+        model.action = pyo.Var(routes.tolist(), domain=pyo.NonNegativeReals)
+        for name in ("stock", "overflow", "held", "backlog", "spilt"):
+            model.add_component(name, pyo.VarList(domain=pyo.NonNegativeReals))
+        model.balance = pyo.ConstraintList()
+        model.handover = pyo.ConstraintList()
+        model.safeguard = pyo.ConstraintList()
+        departures = instance.departures[number]
+        self._costs = [departures.unit_cost[k] * load for k, load in model.action.items()]
+        self._leaving: dict[tuple[int, int], list[Any]] = defaultdict(list)
+        self._arriving: dict[tuple[int, int], list[Any]] = defaultdict(list)
+        for k, load in model.action.items():
+            self._leaving[departures.origin[k], departures.period[k]].append(load)
+            self._arriving[departures.destination[k], departures.arrival[k]].append(load)
+        for k, arrival in enumerate(before.transit, len(before.sites)):
+            self._arriving[arrival].append(model.incoming[k])
+        for k, site in enumerate(before.sites):
+            follow = self._supplier if instance.sites.is_supplier[site] else self._customer
+            position = follow(site, model.incoming[k])
+            if after.sites:
+                model.handover.add(model.outgoing[k] == position)
+        self._hand_over_cargo()
+        model.cost = pyo.Objective(expr=pyo.quicksum(self._costs))
+
+    def _supplier(self, site: int, position: Any) -> Any:
+        model, sites = self.model, self._instance.sites
+        for period in self._periods:
+            stock = self._variable(model.stock, sites.holding_cost[site], sites.capacity[site])
+            overflow = self._variable(model.overflow, sites.backlog_cost[site])
+            left = position + model.noise[site, period] - sum(self._leaving[site, period])
+            model.balance.add(stock + overflow == left)
+            position = stock + overflow
+        return position
+
+    def _customer(self, site: int, position: Any) -> Any:
+        model, periods = self.model, self._periods
+        first = self._before.charged[site]
+        position = position - sum(model.noise[site, t] for t in periods if t < first)
+        for period in range(first, self._after.charged[site]):
+            position = position + sum(self._arriving[site, period])
+            if period in periods:
+                position = position - model.noise[site, period]
+            if self._form.spill:
+                position = position - self._variable(model.spilt, self._spill_cost)
+            level = self._level(site, *self._unseen_demand(site, period))
+            model.balance.add(level == position)
+            position = level
+        return position
+
+    def _unseen_demand(self, site: int, period: int) -> tuple[Floats, Floats]:
+        """The values and probabilities of the demand after this stage and up to a period."""
+        if period in self._periods:
+            return np.zeros(1), np.ones(1)
+        following = self._instance.stages[self._number + 1]
+        totals = following.volumes[:, site, : period - self._periods.stop + 1].sum(axis=1)
+        values, which = np.unique(totals, return_inverse=True)
+        return values, np.bincount(which, following.probabilities)
+
+    def _level(self, site: int, demands: Floats, weights: Floats) -> Any:
+        """A customer's stock before these demands, priced at its expected cost after them.
+
+        The cost is convex, with a kink at each demand, so the pieces fill from the lowest up.
+        """
+        model, sites = self.model, self._instance.sites
+        holding, backlog = sites.holding_cost[site], sites.backlog_cost[site]
+        ceiling = demands[0] + sites.capacity[site]
+        widths = np.diff(np.minimum(np.append(demands, ceiling), ceiling))
+        slopes = (holding + backlog) * np.cumsum(weights) - backlog
+        self._costs.append(backlog * float(weights @ demands - demands[0]))
+        pieces = [
+            self._variable(model.held, slope, width)
+            for slope, width in zip(slopes, widths, strict=True)
+            if width > 0
+        ]
+        return float(demands[0]) - self._variable(model.backlog, backlog) + sum(pieces)
+
+    def _hand_over_cargo(self) -> None:
+        model, after = self.model, self._after
+        least = self._instance.least_volume[self._number + 1]
+        fullest = {site: model.outgoing[k] for k, site in enumerate(after.sites)}
+        for k, (site, period) in enumerate(after.transit, len(after.sites)):
+            model.handover.add(model.outgoing[k] == sum(self._arriving[site, period]))
+            if self._form.safeguards:
+                fullest[site] = fullest[site] + model.outgoing[k]
+                if self._form.spill:
+                    fullest[site] = fullest[site] - self._variable(model.spilt, self._spill_cost)
+                room = self._instance.sites.capacity[site] + least[site, period - after.start]
+                model.safeguard.add(fullest[site] <= room)
+
+    def _variable(self, family: Any, cost: float, most: float | None = None) -> Any:
+        variable = family.add()
+        variable.setub(most)
+        self._costs.append(float(cost) * variable)
+        return variable
+
+
+def _spill_cost(instance: Instance) -> float:
+    """More than a unit could save over the whole horizon, even if it spills in one scenario."""
+    sites = instance.sites
+    saving = 2 * instance.horizon * max(sites.backlog_cost.max(), sites.holding_cost.max()) + 1
+    rarest = min(stage.probabilities.min() for stage in instance.stages)
+    return float(saving / max(rarest, 1e-3))

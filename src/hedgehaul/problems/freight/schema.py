@@ -1,0 +1,214 @@
+"""The tables of a freight instance, of a plan, and of a situation in which to decide."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from hedgehaul.tables.schema import Column, Schema, Table
+
+
+def _amount(name: str, doc: str) -> Column:
+    return Column(name, "number", doc, minimum=0)
+
+
+_SITE = Column("site", "name", "A site of the table sites.", references="sites.site")
+_ORIGIN = Column("origin", "name", "The supplier that ships.", references="sites.site")
+_DESTINATION = Column("destination", "name", "The customer that receives.", references="sites.site")
+_PERIOD = Column("period", "integer", "The period's number.")
+_QUANTITY = _amount("quantity", "Supply at a supplier, demand at a customer.")
+
+SCHEMA = Schema(
+    "freight",
+    scalars=(
+        Column(
+            "scenarios_per_stage",
+            "integer",
+            "How many scenarios to make from forecast and history when the table scenarios is empty.",
+            required=False,
+            default=10,
+            minimum=1,
+            maximum=1000,
+        ),
+    ),
+    tables=(
+        Table(
+            "sites",
+            "Suppliers and customers.",
+            (
+                Column("site", "name", "Its name."),
+                Column("role", "name", "supplier or customer.", choices=("supplier", "customer")),
+                _amount("initial_stock", "Stock at the start."),
+                _amount("capacity", "The most that it can store."),
+                _amount("holding_cost", "Cost of a unit in store for a period."),
+                _amount(
+                    "backlog_cost",
+                    "Cost a period of a unit of unmet demand, or of supply that does not fit.",
+                ),
+            ),
+            key=("site",),
+        ),
+        Table(
+            "lanes",
+            "Where cargo can go. A lane that is not listed cannot be used.",
+            (
+                _ORIGIN,
+                _DESTINATION,
+                Column("transit_periods", "integer", "Periods under way; may be 0.", minimum=0),
+                _amount("spot_rate", "Cost of shipping a unit without a contract."),
+            ),
+            key=("origin", "destination"),
+        ),
+        Table(
+            "stages",
+            "Runs of periods. A stage's supply and demand become known when it starts.",
+            (
+                Column("stage", "name", "Its name."),
+                Column("first_period", "integer", "Its first period."),
+                Column("last_period", "integer", "Its last period."),
+            ),
+            key=("stage",),
+        ),
+        Table(
+            "scenarios",
+            "What may happen in each stage. Leave it empty to use forecast or history alone.",
+            (
+                Column("stage", "name", "A stage of the table stages.", references="stages.stage"),
+                Column("scenario", "name", "Its name within the stage."),
+                Column("probability", "number", "A stage's sum to 1.", minimum=0, maximum=1),
+            ),
+            key=("stage", "scenario"),
+            required=False,
+        ),
+        Table(
+            "bids",
+            "Carriers' offers of capacity on a schedule.",
+            (
+                Column("bid", "name", "Its name."),
+                _ORIGIN,
+                _DESTINATION,
+                _amount("min_capacity", "The least capacity a shipment, if the bid is accepted."),
+                _amount("max_capacity", "The most capacity a shipment."),
+                _amount("rate", "Price of a unit of capacity on one shipment, used or not."),
+                _amount("variable_cost", "Further cost of each unit that is loaded."),
+            ),
+            key=("bid",),
+        ),
+        Table(
+            "shipments",
+            "The departures of each bid.",
+            (
+                Column("bid", "name", "A bid of the table bids.", references="bids.bid"),
+                Column("period", "integer", "The period in which it leaves."),
+            ),
+            key=("bid", "period"),
+        ),
+        Table(
+            "volumes",
+            "Supply and demand in each scenario. A missing row is zero.",
+            (
+                Column("scenario", "name", "A scenario of the period's stage."),
+                _SITE,
+                _PERIOD,
+                _QUANTITY,
+            ),
+            key=("scenario", "site", "period"),
+            required=False,
+        ),
+        Table(
+            "forecast",
+            "In place of a site's volumes: what is expected, and how far it may be off.",
+            (
+                _SITE,
+                _PERIOD,
+                _QUANTITY,
+                Column(
+                    "spread",
+                    "number",
+                    "0.2 means anywhere within 20 % of the quantity.",
+                    required=False,
+                    default=0.0,
+                    minimum=0,
+                    maximum=1,
+                ),
+            ),
+            key=("site", "period"),
+            required=False,
+        ),
+        Table(
+            "history",
+            "In place of a site's volumes: its past, of which each scenario replays a stretch.",
+            (_SITE, Column("period", "integer", "Any numbering of past periods."), _QUANTITY),
+            key=("site", "period"),
+            required=False,
+        ),
+    ),
+)
+
+PLAN = Schema(
+    "freight",
+    scalars=(),
+    tables=(
+        Table(
+            "contracts",
+            "The bids to accept. A bid that is not listed is declined.",
+            (
+                Column("bid", "name", "The bid.", references="bids.bid"),
+                Column("origin", "name", "Its supplier, for the reader.", required=False),
+                Column("destination", "name", "Its customer, for the reader.", required=False),
+                _amount("capacity", "The capacity to buy on each of its shipments."),
+                Column("shipments", "integer", "Their number, for the reader.", required=False),
+                Column("cost", "number", "Its whole price, for the reader.", required=False),
+            ),
+            key=("bid",),
+        ),
+    ),
+)
+
+
+SITUATION = Schema(
+    "freight",
+    scalars=(
+        Column("stage", "name", "The stage that starts now."),
+        Column(
+            "cost_so_far",
+            "number",
+            "Spent in earlier stages, contracts apart. Needed only under a risk setting.",
+            required=False,
+            minimum=0,
+        ),
+    ),
+    tables=(
+        Table(
+            "stock",
+            "Stock at every site now.",
+            (_SITE, Column("quantity", "number", "Negative for a customer's backlog.")),
+            key=("site",),
+        ),
+        Table(
+            "in_transit",
+            "Cargo under way.",
+            (
+                Column("site", "name", "The customer that receives it.", references="sites.site"),
+                Column("period", "integer", "The period in which it arrives."),
+                _amount("quantity", "How much."),
+            ),
+            required=False,
+        ),
+        Table(
+            "volumes",
+            "This stage's supply and demand. A missing row is zero.",
+            (_SITE, _PERIOD, _QUANTITY),
+            key=("site", "period"),
+        ),
+    ),
+)
+
+
+def frames(rows: Mapping[str, Iterable[Sequence[Any]]]) -> dict[str, pd.DataFrame]:
+    """An instance's tables from rows that are in the order of the schema's columns."""
+    return {
+        table.name: pd.DataFrame(list(rows[table.name]), columns=[c.name for c in table.columns])
+        for table in SCHEMA.tables
+        if table.name in rows
+    }
