@@ -1,0 +1,146 @@
+"""A stocking instance, built from its tables."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from hedgehaul.tables.dataset import Dataset, InputError
+
+from . import checks
+from .demand import Bools, DemandSet, Floats
+from .item import Item
+from .schema import PLAN, SCHEMA
+from .sources import History, Mixture, Ranges, Source
+
+__all__ = ["PLAN", "SCHEMA", "Instance", "build", "describe"]
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    warehouses: tuple[str, ...]
+    customers: tuple[str, ...]
+    fixed_cost: Floats
+    items: tuple[Item, ...]
+    stockable: Bools  # [item, warehouse]
+    sources: tuple[Source, ...]  # of each item's fresh demand
+    late: Bools  # [item, warehouse, customer], the central warehouse last
+    warehouse_places: Floats  # [warehouse, x and y]; NaN where not given
+    customer_places: Floats
+
+    def enclosing_box(self) -> "Instance":
+        items = (replace(item, demand=item.demand.enclosing_box()) for item in self.items)
+        return replace(self, items=tuple(items))
+
+
+def build(data: Dataset) -> Instance:
+    if faults := list(checks.faults(data)):
+        raise InputError(faults)
+    grid = _Grid(data)
+    target = grid.of("targets", "target", ("item", "customer"), np.inf)[:, None, :]
+    penalty = grid.of("targets", "penalty", ("item", "customer"))[:, None, :]
+    cost = grid.deliveries("cost", np.inf)
+    tardiness = np.maximum(grid.deliveries("time", 0.0) - target, 0)
+    cost += penalty * tardiness
+    holding = grid.of("holding", "cost", ("item", "warehouse"), np.nan)
+    sets, sources = _demand(data, grid)
+    items = (
+        Item(name, np.nan_to_num(holding[k]), cost[k, :-1], cost[k, -1], sets[k])
+        for k, name in enumerate(grid.axes["item"])
+    )
+    return Instance(
+        warehouses=tuple(grid.axes["warehouse"]),
+        customers=tuple(grid.axes["customer"]),
+        fixed_cost=grid.of("warehouses", "fixed_cost", ("warehouse",)),
+        items=tuple(items),
+        stockable=~np.isnan(holding),
+        sources=tuple(sources),
+        late=tardiness > 0,
+        warehouse_places=grid.places("warehouses", "warehouse"),
+        customer_places=grid.places("customers", "customer"),
+    )
+
+
+def describe(instance: Instance) -> dict[str, float | str]:
+    sets = [item.demand for item in instance.items]
+    return {
+        "warehouses": len(instance.warehouses),
+        "customers": len(instance.customers),
+        "items": len(instance.items),
+        "slots": instance.items[0].slots,
+        "lanes": sum(int(np.isfinite(item.lane_cost).sum()) for item in instance.items),
+        "set": "box" if all(demand.is_box for demand in sets) else "budget",
+        "vertices": vertices(instance),
+        "vertices_on_cut": vertices(instance, cut=True),
+    }
+
+
+def vertices(instance: Instance, cut: bool = False) -> str:
+    """The number of vertices of the whole set, as text, since it can pass any float."""
+    counts = [item.demand.count_vertices(cut) for item in instance.items]
+    if None in counts:
+        return "too many to count"
+    count = math.prod(c for c in counts if c is not None)
+    if count < 10**6:
+        return str(count)
+    exponent, rest = divmod(math.log10(count), 1)
+    mantissa, _, carry = f"{10**rest:.1e}".partition("e")
+    return f"{mantissa}e{int(exponent) + int(carry)}"
+
+
+class _Grid:
+    """Columns of the tables as dense arrays."""
+
+    def __init__(self, data: Dataset) -> None:
+        self.tables = tables = data.tables
+        self.axes = {
+            "warehouse": pd.Index(tables["warehouses"]["warehouse"]),
+            "customer": pd.Index(tables["central"]["customer"].unique()),
+            "item": pd.Index(tables["central"]["item"].unique()),
+            "slot": pd.RangeIndex(1, checks.slot_count(data) + 1),
+            "period": pd.Index(sorted(tables["orders"]["period"].unique())),
+        }
+
+    def of(self, table: str, column: str, axes: tuple[str, ...], blank: Any = 0.0) -> NDArray[Any]:
+        """Rows with the same place add up; a place with no row holds `blank`."""
+        rows = self.tables[table]
+        array = np.full([len(self.axes[axis]) for axis in axes], blank)
+        places = tuple(self.axes[axis].get_indexer(rows[axis]) for axis in axes)
+        array[places] = 0
+        np.add.at(array, places, rows[column].to_numpy(dtype=array.dtype))
+        return array
+
+    def deliveries(self, column: str, no_lane: float) -> Floats:
+        lanes = self.of("lanes", column, ("item", "warehouse", "customer"), no_lane)
+        central = self.of("central", column, ("item", "customer"))
+        return np.concatenate([lanes, central[:, None, :]], axis=1)
+
+    def places(self, table: str, axis: str) -> Floats:
+        return np.column_stack([self.of(table, column, (axis,), np.nan) for column in "xy"])
+
+
+def _demand(data: Dataset, grid: _Grid) -> tuple[list[DemandSet], list[Source]]:
+    """Each item's set, and the best source of fresh demand that the instance gives."""
+    cell = ("item", "slot", "customer")
+    past = grid.of("orders", "quantity", ("item", "period", "slot", "customer"), 0)
+    histories = [History(orders) for orders in past]
+    if data.tables["demand"].empty:
+        budgeted = data.scalars["uncertainty"] == "budget"
+        sets = [history.estimate(data.scalars["alpha"], budgeted) for history in histories]
+    else:
+        low, high = (grid.of("demand", column, cell, 0) for column in ("low", "high"))
+        budget = grid.of("budgets", "total", ("item", "slot"), -1)
+        budget = np.where(budget < 0, high.sum(axis=2), budget)
+        sets = [DemandSet(*parts) for parts in zip(low, high, budget, strict=True)]
+    rate, trials = grid.of("rates", "rate", cell), grid.of("rates", "trials", cell, 0)
+    rated, ordered = (set(data.tables[name]["item"].unique()) for name in ("rates", "orders"))
+    sources: list[Source] = []
+    for k, name in enumerate(grid.axes["item"]):
+        if name in rated:
+            sources.append(Mixture(rate[k], trials[k]))
+        else:
+            sources.append(histories[k] if name in ordered else Ranges(sets[k]))
+    return sets, sources

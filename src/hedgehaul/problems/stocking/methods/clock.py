@@ -1,0 +1,36 @@
+"""Keeping the time limit inside model building and other long loops."""
+
+from collections.abc import Callable
+
+from hedgehaul.algorithms.context import Context
+from hedgehaul.solver.session import Session
+from hedgehaul.solver.solution import Solution, SolverError
+
+
+class OutOfTime(Exception):
+    """Unwinds a method to where it returns the best that it has."""
+
+
+def check(context: Context) -> None:
+    if context.expired:
+        raise OutOfTime
+
+
+def builder(context: Context) -> Callable[[], None]:
+    """A check for a model begun now, which gives up when no time would be left to load it."""
+    started = context.elapsed
+
+    def in_time() -> None:
+        if context.remaining <= 1.5 * (context.elapsed - started):
+            raise OutOfTime
+
+    return in_time
+
+
+def solve(session: Session, context: Context, gap: float = 0.0, share: float = 1.0) -> Solution:
+    """Solve a model that has an optimum, within a share of the time left."""
+    check(context)
+    solution = session.solve(share * context.remaining, gap)
+    if solution.status not in ("optimal", "limit"):
+        raise SolverError(f"a model that has an optimum ended as {solution.status}")
+    return solution

@@ -1,0 +1,84 @@
+"""The optimum by dynamic programming, for every set of warehouses that could be best."""
+
+import numpy as np
+
+from hedgehaul.algorithms.context import Context
+from hedgehaul.problems.method import Method, Options, Outcome, Skipped, Status
+
+from .. import recursion
+from ..demand import Bools
+from ..instance import Instance
+from ..plan import to_tables
+from . import clock
+from .search import promising_warehouses
+from .siting import relaxed_cost
+from .stock_plan import by_recursion, by_zones, total_cost
+
+_MAX_SCREENING = 1e7  # prices looked at while listing the sets of warehouses
+_CALL_WORK = 1_000
+
+
+def solve(instance: Instance, options: Options, context: Context) -> Outcome:
+    items = instance.items
+    cells = sum(item.lane_cost.size * item.slots // 8 + item.demand.low.size for item in items)
+    step = cells + _CALL_WORK * len(items)
+    if step * len(instance.warehouses) > _MAX_SCREENING:
+        raise _too_large()
+    start = promising_warehouses(instance, context)
+    best = [by_zones(item, start, context) for item in items]
+    upper, lower = total_cost(instance, best), 0.0
+    status: Status = "optimal"
+    solved = 0
+    try:
+        candidates = _candidates(instance, upper, int(_MAX_SCREENING / step), context)
+        for lower, opened in candidates:
+            if lower >= upper:
+                break
+            context.report(lower, upper)
+            plans = [by_recursion(item, opened, context) for item in items]
+            solved += 1
+            if (cost := total_cost(instance, plans)) < upper * (1 - 1e-12):
+                best, upper = plans, cost
+        lower = upper
+    except clock.OutOfTime:
+        status = "limit"
+    plan = to_tables(instance, [guarantee.plan for guarantee in best])
+    return Outcome(status, upper, lower, upper, plan, details={"sets": solved})
+
+
+def _candidates(
+    instance: Instance, to_beat: float, max_steps: int, context: Context
+) -> list[tuple[float, Bools]]:
+    """The sets whose relaxed cost is below `to_beat`, with that cost, cheapest first."""
+    count = len(instance.warehouses)
+    found: list[tuple[float, Bools]] = []
+    pending, work = [(0, np.zeros(count, dtype=bool))], 0.0
+    for _ in range(max_steps):
+        clock.check(context)
+        decided, opened = pending.pop()
+        possible = opened | (np.arange(count) >= decided)
+        bound = float(instance.fixed_cost @ opened)
+        bound += sum(relaxed_cost(item, possible) for item in instance.items)
+        if bound < to_beat * (1 - 1e-12) and decided < count:
+            pending += [
+                (decided + 1, opened),
+                (decided + 1, opened | (np.arange(count) == decided)),
+            ]
+        elif bound < to_beat * (1 - 1e-12):
+            found.append((bound, opened))
+            work += sum(recursion.work(item.at(opened)) for item in instance.items)
+        if work > recursion.MAX_WORK:
+            break
+        if not pending:
+            return sorted(found, key=lambda candidate: candidate[0])
+    raise _too_large()
+
+
+def _too_large() -> Skipped:
+    return Skipped(
+        "too large for dynamic programming, which tries every stock level against every demand; "
+        "use ccg, which proves its gap at any size"
+    )
+
+
+EXACT = Method("The optimum by dynamic programming. Refuses all but small instances.", solve)

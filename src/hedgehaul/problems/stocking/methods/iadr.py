@@ -1,0 +1,26 @@
+"""Integer affine decision rules: an upper bound, with rules that a dispatcher can follow."""
+
+from pydantic import Field
+
+from hedgehaul.algorithms.context import Context
+from hedgehaul.problems.method import Method, Options, Outcome
+
+from ..instance import Instance
+from ..plan import to_tables
+from .affine import best_rules
+
+
+class RuleOptions(Options):
+    history: bool = Field(
+        False, description="Let a shipment depend on all of the item's demand so far."
+    )
+
+
+def solve(instance: Instance, options: RuleOptions, context: Context) -> Outcome:
+    ruled = best_rules(instance, options.history, context)
+    return Outcome(
+        ruled.status, ruled.cost, upper_bound=ruled.cost, plan=to_tables(instance, ruled.plans)
+    )
+
+
+IADR = Method("An upper bound from integer affine dispatch rules.", solve, RuleOptions)

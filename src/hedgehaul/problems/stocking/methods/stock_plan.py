@@ -1,0 +1,54 @@
+"""One item's stock and dispatch at given warehouses, with a proved worst case."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hedgehaul.algorithms.context import Context
+
+from .. import recursion
+from ..demand import Bools
+from ..instance import Instance
+from ..item import Item
+from ..plan import ItemPlan, stocked
+from ..zones import Zones
+from . import clock
+
+
+class Guarantee(NamedTuple):
+    cost: float
+    plan: ItemPlan
+
+
+def total_cost(instance: Instance, guarantees: list[Guarantee]) -> float:
+    """The worst case of the plan that these make, one an item."""
+    opened = stocked([guarantee.plan for guarantee in guarantees])
+    return float(instance.fixed_cost @ opened) + sum(guarantee.cost for guarantee in guarantees)
+
+
+def by_zones(item: Item, opened: Bools, context: Context) -> Guarantee:
+    """Nearest-warehouse zones, each stocked so that demand has little to gain by draining it."""
+    zones = Zones.cheapest(item, opened)
+
+    def guarantee(allowance: float) -> Guarantee:
+        stock = zones.deterrent_stock(allowance)
+        return Guarantee(zones.worst_case(stock)[0], ItemPlan(stock, zones))
+
+    best = guarantee(0.0)
+    # Letting demand gain 1 saves at most this much holding, so below 1 it cannot pay.
+    used = zones.penalty > 0
+    if (item.stock_cost[used] / zones.penalty[used]).sum() > 1:
+        largest = float((zones.penalty * best.plan.stock).max())
+        for allowance in largest / 2 ** np.arange(0, 8, 0.5):
+            if not context.expired:
+                best = min(best, guarantee(allowance), key=lambda found: found.cost)
+    return best
+
+
+def by_recursion(item: Item, opened: Bools, context: Context) -> Guarantee:
+    """The item's optimum at these warehouses."""
+    local = item.at(opened)
+    totals = recursion.solve(local, local.usable_stock[0], lambda: clock.check(context)).totals()
+    stock = np.zeros(len(opened), dtype=np.int64)
+    stock[opened] = np.unravel_index(totals.argmin(), totals.shape)
+    return Guarantee(float(totals.min()), ItemPlan(stock))

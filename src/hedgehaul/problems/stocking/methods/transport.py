@@ -1,0 +1,42 @@
+"""One item's transport problem, for the prices that it puts on stock."""
+
+import numpy as np
+import pyomo.environ as pyo
+
+from hedgehaul.algorithms.context import Context
+
+from ..demand import Floats, Ints
+from ..item import Item
+from . import clock
+
+
+class Transport:
+    """`cost` is by [warehouse, customer]. Each warehouse must have a useful lane."""
+
+    def __init__(self, item: Item, cost: Floats, context: Context) -> None:
+        self._context = context
+        usable = np.asarray(item.useful.any(axis=0))
+        lanes = [tuple(lane) for lane in np.argwhere(usable).tolist()]
+        self._served = np.flatnonzero(usable.any(axis=0)).tolist()
+        model = pyo.ConcreteModel()
+        model.ship = pyo.Var(lanes, domain=pyo.NonNegativeReals)
+        model.stock = pyo.Constraint(
+            range(len(usable)),
+            rule=lambda m, i: sum(m.ship[i, j] for j in np.flatnonzero(usable[i]).tolist()) <= 0,
+        )
+        model.demand = pyo.Constraint(
+            self._served,
+            rule=lambda m, j: sum(m.ship[i, j] for i in np.flatnonzero(usable[:, j]).tolist()) <= 0,
+        )
+        self._session = session = context.session(model)
+        session.set_costs(session.columns(model.ship), (cost - item.central_cost)[usable])
+        self._stock, self._demand = session.rows(model.stock), session.rows(model.demand)
+
+    def prices(self, stock: Floats, demand: Ints) -> Floats:
+        """What one more unit in each warehouse would save."""
+        session = self._session
+        session.set_row_bounds(self._stock, -np.inf, np.maximum(stock, 0))
+        session.set_row_bounds(self._demand, -np.inf, demand[self._served])
+        if clock.solve(session, self._context).status != "optimal":
+            raise clock.OutOfTime
+        return np.asarray(np.maximum(-session.duals()[self._stock], 0))

@@ -1,0 +1,201 @@
+"""The tables of a stocking instance and of its plan."""
+
+from hedgehaul.tables.schema import Column, Schema, Table
+
+_MOST = 1e9  # units; sums of them stay exact in floating point
+_WAREHOUSE = Column("warehouse", "name", "A local warehouse.", references="warehouses.warehouse")
+_CUSTOMER = Column("customer", "name", "A customer.", references="central.customer")
+_ITEM = Column("item", "name", "An item.", references="central.item")
+_SLOT = Column("slot", "integer", "A time slot of the period, from 1.", minimum=1, maximum=10_000)
+_TIME = Column("time", "number", "Delivery time, in the unit of the targets.", False, 0.0, 0)
+_PLACE = (
+    Column("x", "number", "Position west to east, for the map only.", required=False),
+    Column("y", "number", "Position south to north, for the map only.", required=False),
+)
+
+
+def _cost(doc: str, name: str = "cost") -> Column:
+    return Column(name, "number", doc, minimum=0)
+
+
+def _units(name: str, doc: str, required: bool = True) -> Column:
+    return Column(name, "integer", doc, required, None if required else 0, 0, _MOST)
+
+
+SCHEMA = Schema(
+    "stocking",
+    (
+        Column(
+            "uncertainty",
+            "name",
+            "The set estimated from orders: box, or budget, which also limits each slot's total.",
+            required=False,
+            default="budget",
+            choices=("box", "budget"),
+        ),
+        Column(
+            "alpha",
+            "number",
+            "The quantile of past orders to plan for. Higher is safer and dearer.",
+            required=False,
+            default=0.9,
+            minimum=0,
+            maximum=1,
+        ),
+    ),
+    (
+        Table(
+            "warehouses",
+            "The candidate local warehouses.",
+            (
+                Column("warehouse", "name", "Its name."),
+                _cost("The cost of keeping it open for one period.", "fixed_cost"),
+                *_PLACE,
+            ),
+            key=("warehouse",),
+        ),
+        Table(
+            "holding",
+            "The items that each warehouse can stock.",
+            (_WAREHOUSE, _ITEM, _cost("The cost of a unit in stock at the start of a slot.")),
+            key=("warehouse", "item"),
+            matrix=("warehouse", "item", "cost"),
+        ),
+        Table(
+            "lanes",
+            "Local deliveries. A lane that is not listed cannot be used.",
+            (
+                _WAREHOUSE,
+                _CUSTOMER,
+                _ITEM,
+                _cost("The cost of delivering and replenishing a unit, before any penalty."),
+                _TIME,
+            ),
+            key=("warehouse", "customer", "item"),
+            matrix=("warehouse", "customer", "cost"),
+        ),
+        Table(
+            "central",
+            "Deliveries from the central warehouse, which never runs out.",
+            (
+                Column("customer", "name", "A customer."),
+                Column("item", "name", "An item that the customer may order."),
+                _cost("The cost of delivering a unit, before any penalty."),
+                _TIME,
+            ),
+            key=("customer", "item"),
+            matrix=("customer", "item", "cost"),
+        ),
+        Table(
+            "targets",
+            "Promised delivery times. A slower delivery is late and pays a penalty.",
+            (
+                _CUSTOMER,
+                _ITEM,
+                _cost("The promised delivery time.", "target"),
+                _cost("The penalty for a unit, for each unit of time late.", "penalty"),
+            ),
+            key=("customer", "item"),
+            required=False,
+        ),
+        Table(
+            "demand",
+            "Ranges of demand; a missing row is no demand. Give this table or orders.",
+            (
+                _CUSTOMER,
+                _ITEM,
+                _SLOT,
+                _units("low", "The fewest units ordered.", required=False),
+                _units("high", "The most units ordered."),
+            ),
+            key=("customer", "item", "slot"),
+            required=False,
+        ),
+        Table(
+            "budgets",
+            "Limits on demand over all customers; a missing row is no limit.",
+            (_ITEM, _SLOT, _units("total", "The most units ordered in the slot.")),
+            key=("item", "slot"),
+            required=False,
+        ),
+        Table(
+            "orders",
+            "Past orders, from which ranges and budgets are estimated. Rows add up.",
+            (
+                Column("period", "name", "A past period, such as a date. Each needs a row."),
+                _CUSTOMER,
+                _ITEM,
+                _SLOT,
+                _units("quantity", "The units ordered."),
+            ),
+            required=False,
+        ),
+        Table(
+            "rates",
+            "For simulation only: demand is the rounded mean of a Poisson and a beta-binomial.",
+            (
+                _CUSTOMER,
+                _ITEM,
+                _SLOT,
+                Column("rate", "number", "The Poisson mean.", minimum=0, maximum=_MOST),
+                _units("trials", "The beta-binomial's trials; both its shapes are 0.25."),
+            ),
+            key=("customer", "item", "slot"),
+            required=False,
+        ),
+        Table(
+            "customers",
+            "Where the customers are, for the map only.",
+            (_CUSTOMER, *_PLACE),
+            key=("customer",),
+            required=False,
+        ),
+    ),
+)
+
+_SOURCE = Column("warehouse", "name", "A local warehouse.")
+_ORDER = (Column("item", "name", "An item."), Column("customer", "name", "A customer."))
+
+PLAN = Schema(
+    "stocking",
+    (),
+    (
+        Table(
+            "warehouses",
+            "The warehouses to open. One that is not listed is open if it has stock.",
+            (_SOURCE, Column("open", "boolean", "Whether it is open.", False, True)),
+            key=("warehouse",),
+            required=False,
+        ),
+        Table(
+            "stock",
+            "The base stock, to which each warehouse is refilled every period.",
+            (_SOURCE, _ORDER[0], _units("units", "The units in stock at the start of a period.")),
+            key=("warehouse", "item"),
+            matrix=("warehouse", "item", "units"),
+        ),
+        Table(
+            "zones",
+            "The warehouse that serves each order while it has stock. Leave out to have it chosen.",
+            (
+                *_ORDER,
+                Column("slot", "integer", "A time slot; blank for all.", False, minimum=1),
+                _SOURCE,
+            ),
+            required=False,
+        ),
+        Table(
+            "rules",
+            "Affine dispatch rules. A shipment is the sum of its rows.",
+            (
+                *_ORDER,
+                _SLOT,
+                _SOURCE,
+                Column("units", "integer", "Units shipped, for each unit of the demand seen."),
+                Column("seen_customer", "name", "Whose demand; blank for a constant.", False),
+                Column("seen_slot", "integer", "Its slot; blank for this one.", False, minimum=1),
+            ),
+            required=False,
+        ),
+    ),
+)

@@ -1,0 +1,41 @@
+"""Playing demand paths through a dispatcher, slot by slot, and keeping the books."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .demand import Bools, Floats, Ints
+from .dispatching import Dispatcher
+from .item import Item
+
+
+class Books(NamedTuple):
+    """By path. `drawn` is by [path, warehouse]; `ordered` and `late` count units."""
+
+    cost: Floats
+    ordered: Ints
+    late: Ints
+    drawn: Ints
+
+
+def simulate(item: Item, stock: Ints, policy: Dispatcher, paths: Ints, late: Bools) -> Books:
+    """Costs come from the instance's own figures, and the policy never sees a later slot.
+
+    `late` marks the late deliveries by [warehouse, customer], the central warehouse last.
+    """
+    on_hand = np.tile(stock, (len(paths), 1))
+    cost, late_units = np.zeros(len(paths)), np.zeros(len(paths), dtype=np.int64)
+    no_lane = np.isinf(item.lane_cost)
+    lane_cost = np.where(no_lane, 0.0, item.lane_cost)
+    for slot in range(item.slots):
+        cost += on_hand @ item.holding
+        shipped = policy.dispatch(on_hand, paths[:, : slot + 1])
+        central = paths[:, slot] - shipped.sum(axis=1)
+        on_hand = on_hand - shipped.sum(axis=2)
+        if min(shipped.min(), central.min(), on_hand.min()) < 0 or shipped[:, no_lane].any():
+            raise RuntimeError(
+                f"the dispatch of item {item.name!r} in slot {slot + 1} is impossible"
+            )
+        cost += np.einsum("pij,ij->p", shipped, lane_cost) + central @ item.central_cost
+        late_units += shipped[:, late[:-1]].sum(axis=1) + central @ late[-1]
+    return Books(cost, paths.sum(axis=(1, 2)), late_units, stock - on_hand)

@@ -1,0 +1,183 @@
+"""Tiny random instances, and a brute force that reads their tables and shares no code with us."""
+
+import itertools
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hedgehaul.algorithms.context import Context
+from hedgehaul.problems.evaluation import Trial
+from hedgehaul.problems.loading import from_dataset
+from hedgehaul.problems.running import run_evaluation
+from hedgehaul.problems.stocking import PROBLEM
+from hedgehaul.problems.stocking.generate import Settings, generate
+from hedgehaul.tables.dataset import Dataset
+
+COLUMNS = {
+    "warehouses": "warehouse fixed_cost",
+    "holding": "warehouse item cost",
+    "lanes": "warehouse customer item cost",
+    "central": "customer item cost",
+    "demand": "customer item slot low high",
+    "budgets": "item slot total",
+}
+
+
+def dataset(**rows):
+    tables = {name: pd.DataFrame(own, columns=COLUMNS[name].split()) for name, own in rows.items()}
+    return Dataset("stocking", {}, tables)
+
+
+def tiny_dataset(seed, box=False):
+    """With ties, zeros, missing lanes, floors on demand and holding dearer than some lanes."""
+    rng = np.random.default_rng(seed)
+    sites = [f"W{i}" for i in range(rng.choice([1, 2, 2, 2, 3]))]
+    customers = [f"C{j}" for j in range(rng.integers(2, 4))]
+    items = "AB"[: rng.choice([1, 1, 2])]
+    slots = range(1, 1 + (2 if len(sites) == 3 else rng.integers(1, 4)))
+    scale, floors = rng.choice([0, 0.2, 1, 1, 4]), rng.choice([0, 0.4])
+    holding = [(w, k, scale * rng.integers(1, 3)) for w in sites for k in items]
+    lanes = itertools.product(sites, customers, items)
+    demand, budgets = [], []
+    for k, slot in itertools.product(items, slots):
+        high = rng.choice([0, 1, 1, 2] if len(sites) < 3 else [0, 1, 1], len(customers))
+        low = np.minimum(high, rng.random(len(customers)) < floors)
+        demand += [(c, k, slot, *ends) for c, *ends in zip(customers, low, high, strict=True)]
+        if not box and rng.random() < 0.9:
+            budgets.append((k, slot, low.sum() + rng.choice([0, 1, 1, 1, 2, 2, 9])))
+    return dataset(
+        warehouses=[(w, rng.choice([0, 1, 3, 10])) for w in sites],
+        holding=holding,
+        lanes=[(*lane, 2 * rng.integers(0, 9)) for lane in lanes if rng.random() < 0.85],
+        central=[(c, k, rng.integers(10, 30)) for c in customers for k in items],
+        demand=demand,
+        budgets=budgets,
+    )
+
+
+class BruteForce:
+    """Equations (3) to (5) as they stand: every stock, every demand, every shipment."""
+
+    def __init__(self, data):
+        self.rows = {name: table.to_numpy().tolist() for name, table in data.tables.items()}
+        self.fixed = dict(self.rows["warehouses"])
+        self.sites = list(self.fixed)
+        self.holding = {(w, k): cost for w, k, cost in self.rows["holding"]}
+        self.lane = {(w, c, k): cost for w, c, k, cost in self.rows["lanes"]}
+        self.central = {(c, k): cost for c, k, cost in self.rows["central"]}
+        self.customers = list(dict.fromkeys(c for c, _ in self.central))
+        self.items = list(dict.fromkeys(k for _, k in self.central))
+        self.slots = range(1, 1 + max(row[2] for row in self.rows["demand"]))
+        for name in ("demands", "dispatches", "to_go"):
+            setattr(self, name, cache(getattr(self, name)))
+
+    def demands(self, item, slot):
+        ranges = [
+            range(a, b + 1) for _, k, t, a, b in self.rows["demand"] if (k, t) == (item, slot)
+        ]
+        limits = [total for k, t, total in self.rows["budgets"] if (k, t) == (item, slot)]
+        return [d for d in itertools.product(*ranges) if all(sum(d) <= most for most in limits)]
+
+    def paths(self, item):
+        return np.array(list(itertools.product(*(self.demands(item, t) for t in self.slots))))
+
+    def dispatches(self, item, demand):
+        """The least cost of each way to draw on the warehouses."""
+        units = [c for c, count in zip(self.customers, demand, strict=True) for _ in range(count)]
+        least = {}
+        for sources in itertools.product([None, *self.sites], repeat=len(units)):
+            cost = sum(
+                self.central[c, item] if w is None else self.lane.get((w, c, item), np.inf)
+                for w, c in zip(sources, units, strict=True)
+            )
+            drawn = tuple(map(sources.count, self.sites))
+            least[drawn] = min(cost, least.get(drawn, np.inf))
+        return least
+
+    def to_go(self, item, slot, stock):
+        if slot not in self.slots:
+            return 0.0
+        holding = sum(self.holding[w, item] * n for w, n in zip(self.sites, stock, strict=True))
+        return holding + max(
+            min(
+                cost + self.to_go(item, slot + 1, left)
+                for drawn, cost in self.dispatches(item, demand).items()
+                if min(left := tuple(a - b for a, b in zip(stock, drawn, strict=True))) >= 0
+            )
+            for demand in self.demands(item, slot)
+        )
+
+    def subsets(self):
+        for opened in itertools.product([0, 1], repeat=len(self.sites)):
+            yield opened, np.dot(opened, list(self.fixed.values()))
+
+    def optimum(self):
+        def best_stock(item, opened):
+            most = sum(max(map(sum, self.demands(item, t))) for t in self.slots)
+            stocks = itertools.product(*(range(most * is_open + 1) for is_open in opened))
+            return min(self.to_go(item, 1, stock) for stock in stocks)
+
+        return min(f + sum(best_stock(k, y) for k in self.items) for y, f in self.subsets())
+
+    def known_path_costs(self):
+        """Problem (11) for every path, with an axis for each item."""
+
+        def price(item, opened, slot, customer):
+            local = [
+                self.lane.get((w, customer, item), np.inf) + slot * self.holding[w, item]
+                for w in itertools.compress(self.sites, opened)
+            ]
+            return min([self.central[customer, item], *local])
+
+        least = np.inf
+        for opened, total in self.subsets():
+            for k in self.items:
+                prices = [[price(k, opened, t, c) for c in self.customers] for t in self.slots]
+                total = np.add.outer(total, (self.paths(k) * prices).sum(axis=(1, 2)))
+            least = np.minimum(least, total)
+        return least
+
+
+@pytest.fixture(scope="session")
+def tiny():
+    """(instance, brute force) for a seed."""
+
+    @cache
+    def make(seed, box=False):
+        data = tiny_dataset(seed, box)
+        return from_dataset(data).instance, BruteForce(data)
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def tables():
+    return dataset
+
+
+@pytest.fixture(scope="session")
+def city():
+    @cache
+    def make(seed=0, **settings):
+        return from_dataset(generate(Settings(**settings), seed)).instance
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def solve():
+    def run(instance, name, context=None, **options):
+        method = PROBLEM.method(name)
+        return method.solve(instance, method.options(**options), context or Context(gap=1e-9))
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def price():
+    def run(instance, plan, samples=20, seed=0):
+        return run_evaluation(PROBLEM, instance, Trial(plan, samples), Context(seed=seed))
+
+    return run

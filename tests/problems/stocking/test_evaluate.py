@@ -1,0 +1,136 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from hedgehaul.problems.evaluation import InfeasiblePlan
+from hedgehaul.problems.loading import from_dataset
+from hedgehaul.problems.stocking.dispatching import dispatcher
+from hedgehaul.problems.stocking.plan import ItemPlan
+from hedgehaul.problems.stocking.reading import from_tables
+from hedgehaul.problems.stocking.simulation import simulate
+from hedgehaul.problems.stocking.zones import CENTRAL, Zones
+
+
+def dearest(instance, k, stock, policy, brute):
+    """The policy played on every path in the set."""
+    item = instance.items[k]
+    return simulate(item, stock, policy, brute.paths(item.name), instance.late[k]).cost.max()
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_no_path_costs_more_than_a_method_promises(seed, tiny, solve, price):
+    instance, brute = tiny(seed)
+    for name, options in [
+        ("ccg", {"recursion": False}),
+        ("iadr", {"history": True}),
+        ("exact", {}),
+    ]:
+        outcome = solve(instance, name, **options)
+        opened, plans = from_tables(instance, outcome.plan)
+        played = instance.fixed_cost @ opened + sum(
+            dearest(instance, k, plan.stock, dispatcher(instance.items[k], plan), brute)
+            for k, plan in enumerate(plans)
+        )
+        assert played <= outcome.upper_bound + 1e-6
+        if seed % 3 == 0:
+            evaluation = price(instance, outcome.plan)
+            assert evaluation.worst_case == pytest.approx(outcome.upper_bound)
+            assert evaluation.metrics["worst_found"] <= played + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_any_stock_has_its_worst_case_under_the_best_dispatch_and_under_any_zones(seed, tiny):
+    instance, brute = tiny(seed)
+    item, rng = instance.items[0], np.random.default_rng(seed)
+    stock = rng.integers(0, 4, len(item.holding))
+    best = dispatcher(item, ItemPlan(stock))
+    cost, path = best.worst_case(stock)
+    assert cost == pytest.approx(brute.to_go(item.name, 1, tuple(stock.tolist())))
+    assert cost == pytest.approx(dearest(instance, 0, stock, best, brute))
+    assert cost == pytest.approx(simulate(item, stock, best, path[None], instance.late[0]).cost[0])
+    home = rng.integers(0, len(stock), item.demand.low.shape)
+    no_lane = np.isinf(item.lane_cost[home, np.arange(home.shape[1])])
+    zones = Zones(item, np.where(no_lane, CENTRAL, home))
+    assert dearest(instance, 0, stock, zones, brute) <= zones.worst_case(stock)[0] + 1e-9
+
+
+@pytest.fixture
+def shop(tables):
+    """C orders 1 or 2, then exactly 1. Central deliveries are late."""
+    data = tables(
+        warehouses=[("W", 10), ("V", 7)],
+        holding=[("W", "A", 1)],
+        lanes=[("W", "C", "A", 3)],
+        central=[("C", "A", 20)],
+        demand=[("C", "A", 1, 1, 2), ("C", "A", 2, 1, 1)],
+        budgets=[("A", 1, 1)],
+    )
+    data.tables["central"]["time"] = 2.0
+    data.tables["targets"] = pd.DataFrame(
+        [{"customer": "C", "item": "A", "target": 1, "penalty": 0}]
+    )
+    return from_dataset(data).instance
+
+
+def plan(**tables):
+    rows = {"stock": [{"warehouse": "W", "item": "A", "units": 2}], **tables}
+    return {name: pd.DataFrame(own) for name, own in rows.items()}
+
+
+def test_the_books_of_a_small_shop(shop, price):
+    evaluation = price(shop, plan(), samples=400)
+    usual, busy = 10 + 2 + 3 + 1 + 3, 10 + 2 + 6 + 0 + 20
+    assert set(evaluation.draws) == {usual, busy}
+    share = np.mean(evaluation.draws == busy)
+    assert 0.4 < share < 0.6
+    assert evaluation.worst_case == evaluation.metrics["worst_found"] == usual
+    assert evaluation.metrics["periods_outside_set"] == pytest.approx(share)
+    assert evaluation.metrics["slots_outside_set"] == pytest.approx(share / 2)
+    assert evaluation.metrics["share_local"] == pytest.approx(2 / (2 + share))
+    assert evaluation.metrics["share_late"] == pytest.approx(share / (2 + share))
+    assert evaluation.metrics["worst_share_local"] == 1
+    assert evaluation.tables["worst_demand"]["quantity"].tolist() == [1, 1]
+
+
+def test_plans_meet_the_same_demand_and_an_empty_open_warehouse_is_paid_for(shop, price):
+    idle = plan(warehouses=[{"warehouse": "V", "open": True}])
+    assert (price(shop, idle).draws - price(shop, plan()).draws == 7).all()
+    assert (price(shop, plan(), seed=1).draws != price(shop, plan()).draws).any()
+
+
+SHIPMENT = {"item": "A", "customer": "C", "slot": 1, "warehouse": "W"}
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ({"warehouses": [{"warehouse": "W", "open": False}]}, "closed but holds stock"),
+        ({"stock": [{"warehouse": "V", "item": "A", "units": 1}]}, "cannot stock"),
+        ({"stock": [{"warehouse": "X", "item": "A", "units": 1}]}, "'X'"),
+        ({"stock": [{"warehouse": "W", "item": "A", "units": 0.5}]}, "units"),
+        ({"zones": [{**SHIPMENT, "warehouse": "V"}]}, "no lane"),
+        ({"zones": [{**SHIPMENT, "slot": 3}]}, "after the last"),
+        ({"rules": [{**SHIPMENT, "units": 2}]}, "more than is ordered"),
+        (
+            {"rules": [{**SHIPMENT, "units": 1, "seen_customer": "C", "seen_slot": 2}]},
+            "looks ahead",
+        ),
+        ({"rules": [{**SHIPMENT, "units": 1}], "zones": [SHIPMENT]}, "both zones and rules"),
+    ],
+)
+def test_an_impossible_plan_is_refused(rows, words, shop, price):
+    with pytest.raises(InfeasiblePlan, match=words):
+        price(shop, plan(**rows))
+
+
+def test_a_zone_borrows_only_stock_that_its_neighbour_cannot_need(tables):
+    data = tables(
+        warehouses=[("W", 0), ("V", 0)],
+        holding=[("W", "A", 0), ("V", "A", 0)],
+        lanes=[("W", "C", "A", 1), ("V", "C", "A", 2), ("V", "D", "A", 1)],
+        central=[("C", "A", 9), ("D", "A", 9)],
+        demand=[("C", "A", 1, 0, 4), ("D", "A", 2, 0, 2)],
+    )
+    zones = Zones.cheapest(from_dataset(data).instance.items[0], np.array([True, True]))
+    shipped = zones.dispatch(np.array([[1, 3]]), np.array([[[4, 0]]]))
+    assert shipped[0].tolist() == [[1, 0], [1, 0]]
