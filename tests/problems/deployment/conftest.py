@@ -101,6 +101,8 @@ class Oracle:
             | {("supplier", r.supplier): r.stock for r in rows("suppliers")}
             | {("group", r.group, r.day): r.capacity for r in rows("throughput")}
         )
+        kinds = ("location", "group", "supplier")
+        self.resources = [key for kind in kinds for key in self.limits if key[0] == kind]
         self.values = {
             (r.demand, day.day, place.location, offer.supplier): r.unmet_cost
             - day.cost

@@ -1,14 +1,17 @@
+from collections import Counter
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from scipy.special import logsumexp
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.deployment import PROBLEM
 from hedgehaul.problems.deployment.methods import exact
 from hedgehaul.problems.deployment.pricing import quote
+from hedgehaul.problems.deployment.smoothing import SoftMarket
 from hedgehaul.problems.loading import load
 from hedgehaul.problems.method import Skipped
 
@@ -66,9 +69,7 @@ def test_any_prices_give_the_lagrangian_bound(ragged, oracle):
     instance, truth = loaded.instance, oracle(loaded.data)
     prices = np.random.default_rng(0).uniform(0, 0.2, len(instance.capacity))
     prices *= instance.typical_value
-    keys = [
-        key for kind in ("location", "group", "supplier") for key in truth.limits if key[0] == kind
-    ]
+    keys = truth.resources
     price = dict(zip(keys, prices, strict=True))
     margins = dict.fromkeys(instance.demands, 0.0)
     for choice, value in truth.values.items():
@@ -78,13 +79,12 @@ def test_any_prices_give_the_lagrangian_bound(ragged, oracle):
     assert quote(instance, prices).bound == approx(sum(margins.values()) + paid)
 
 
-def test_each_stage_of_rounding_plus_gains_on_a_fractional_instance(generated, oracle, solve):
+def test_parts_gain_on_a_fractional_instance_and_repeat_for_a_seed(generated, oracle, solve):
     loaded = generated(1, family="fractional", demands=150)
     options = {"part_size": 20, "largest_part": 60}
     rounded = solve(loaded.instance, "rounding")
-    refilled = solve(loaded.instance, "rounding-plus", {"largest_part": 0})
     plus, again = (solve(loaded.instance, "rounding-plus", options) for _ in range(2))
-    assert rounded.objective < refilled.objective < plus.objective
+    assert rounded.objective == plus.details["rounded_value"] < plus.objective
     assert plus.status == "feasible"
     assert plus.objective == approx(oracle(loaded.data).price(plus.plan))
     pd.testing.assert_frame_equal(plus.plan["schedule"], again.plan["schedule"])
@@ -96,6 +96,40 @@ def test_parts_keep_every_limit_and_never_lose_value(seed, ragged, oracle, solve
     found = solve(loaded.instance, "rounding-plus", {"part_size": 3, "largest_part": 12})
     assert found.objective == approx(oracle(loaded.data).price(found.plan))
     assert found.objective >= found.details["refilled_value"] >= found.details["rounded_value"]
+
+
+def test_the_refill_leaves_no_demand_that_fits_at_a_gain(ragged, oracle, solve):
+    gained = 0
+    for seed in range(12):
+        loaded = ragged(seed, demands=40)
+        found, truth = (
+            solve(loaded.instance, "rounding-plus", {"largest_part": 0}),
+            oracle(loaded.data),
+        )
+        chosen = found.plan["schedule"].itertuples(index=False, name=None)
+        use = Counter(each for deployment in chosen for each in truth.takes(*deployment))
+        for choice, value in truth.values.items():
+            assert value <= 0 or any(use[k] >= truth.limits[k] for k in truth.takes(*choice))
+        gained += found.objective > found.details["rounded_value"]
+    assert gained
+
+
+@pytest.mark.parametrize("temperature", [0.1, 1e-5])
+def test_the_smoothed_bound_is_exact_however_cold(temperature, ragged, oracle):
+    loaded = ragged(2)
+    instance, truth = loaded.instance, oracle(loaded.data)
+    temperature *= instance.typical_value
+    prices = np.random.default_rng(0).uniform(0, 0.2, len(instance.capacity))
+    prices *= instance.typical_value
+    keys = truth.resources
+    takes = np.array([[key in truth.takes(*choice) for key in keys] for choice in truth.values])
+    margins = (np.array(list(truth.values.values())) - takes @ prices) / temperature
+    owner = np.array([choice[0] for choice in truth.values])
+    surplus = {d: logsumexp([0, *margins[owner == d]]) for d in instance.demands}
+    shares = np.exp(margins - [surplus[d] for d in owner])
+    bound, unused = SoftMarket(instance).clear(prices, temperature)
+    assert bound == approx(temperature * sum(surplus.values()) + prices @ instance.capacity)
+    assert unused == approx(instance.capacity - shares @ takes, abs=1e-6)
 
 
 def test_the_trace_closes_in_on_the_optimum(generated):

@@ -16,6 +16,8 @@ from hedgehaul.solver.solution import SolverError
 _FEW_COLUMNS = 1000
 #: From this many demands on, the first LP is quicker by barrier than by simplex.
 _MANY_DEMANDS = 1500
+#: So is a later one, when more than this share of the demands got a new dock.
+_MANY_NEW = 0.1
 _TOLERANCE = 1e-9
 
 
@@ -65,7 +67,8 @@ def relax(instance: Instance, context: Context, deadline: float = np.inf) -> Rel
     program = Program(
         instance, docks, sources, contested(instance), instance.capacity, context, integer=False
     )
-    program.session.configure(algorithm="barrier" if len(worthwhile) >= _MANY_DEMANDS else "dual")
+    large = len(worthwhile) >= _MANY_DEMANDS
+    program.session.configure(algorithm="barrier" if large else "dual")
     schedule, rounds, solved = None, 0, False
     while not solved and left() > 0:
         status = program.solve(left()).status
@@ -89,5 +92,6 @@ def relax(instance: Instance, context: Context, deadline: float = np.inf) -> Rel
         if not solved:
             program.add_docks(docks)
             program.add_sources(sources)
-            program.session.configure(algorithm="primal")
+            afresh = large and len(docks) > _MANY_NEW * len(worthwhile)
+            program.session.configure(algorithm="barrier" if afresh else "primal")
     return Relaxed(schedule, best, solved, rounds, len(program.docks) + len(program.sources))

@@ -114,7 +114,8 @@ def _demand_sets(
     """A row for each draw of the demands that come. A set drawn again is not solved again."""
     rng = np.random.default_rng(context.seed)
     known: dict[bytes, dict[str, float]] = {}
-    rows, noticed = [], context.elapsed
+    rows = []
+    began = noticed = context.elapsed
     for sample in range(1, trial.samples + 1):
         comes = rng.random(len(instance.demands)) < instance.probability
         key = np.packbits(comes).tobytes()
@@ -123,7 +124,11 @@ def _demand_sets(
         rows.append({"sample": sample, **known[key]})
         if context.elapsed > noticed + _SECONDS_BETWEEN_NOTICES:
             noticed = context.elapsed
-            _log.info("scheduled %d of %d demand sets", sample, trial.samples)
+            minutes = (noticed - began) * (trial.samples / sample - 1) / 60
+            _log.info(
+                "scheduled %d of %d demand sets, about %.0f min to go (--samples sets how many)",
+                *(sample, trial.samples, minutes),
+            )
     return pd.DataFrame(rows)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hedgehaul.problems.deployment.data import Instance, Ints
+from hedgehaul.problems.deployment.data import Choices, Instance, Ints
 from hedgehaul.problems.deployment.schedule import Docks
 from hedgehaul.solver.solution import Floats
 
@@ -32,10 +32,7 @@ def quote(instance: Instance, prices: Floats) -> Quote:
     prices = np.maximum(prices, 0.0)
     slot_price = instance.slot_use @ prices
     grid = slot_price.reshape(len(instance.locations), len(instance.days))
-    cheapest = np.full((len(instance.demands), len(instance.days)), np.inf)
-    for rank in range(places.counts.max(initial=0)):
-        some = np.flatnonzero(places.counts > rank)
-        cheapest[some] = np.minimum(cheapest[some], grid[places.item[places.starts[some] + rank]])
+    cheapest = cheapest_slots(places, grid)
     earned, date = dates.best(instance.date_value - cheapest[dates.demand, dates.item])
     source_price = sources.cost + prices[instance.first_supplier + sources.item]
     supply, source = sources.best(-source_price)
@@ -52,6 +49,15 @@ def quote(instance: Instance, prices: Floats) -> Quote:
 
     bound = float(np.maximum(margin, 0.0).sum() + prices @ instance.capacity)
     return Quote(prices, slot_price, source_price, Docks(date, location), source, margin, bound)
+
+
+def cheapest_slots(places: Choices, grid: Floats) -> Floats:
+    """Demands × days: the least of a locations × days grid over each demand's locations."""
+    cheapest = np.full((places.demand_count, grid.shape[1]), np.inf)
+    for rank in range(places.counts.max(initial=0)):
+        some = np.flatnonzero(places.counts > rank)
+        cheapest[some] = np.minimum(cheapest[some], grid[places.item[places.starts[some] + rank]])
+    return cheapest
 
 
 def free_quote(instance: Instance) -> Quote:

@@ -28,7 +28,12 @@ class Docks:
         """Every dock of these demands that could earn anything."""
         dates, _ = instance.dates.rows(demands)
         cheapest = instance.sources.reduce(np.minimum, instance.sources.cost, np.inf)
-        dates = dates[instance.date_value[dates] > cheapest[instance.dates.demand[dates]]]
+        gains = instance.date_value[dates] > cheapest[instance.dates.demand[dates]]
+        return cls.on(instance, dates[gains])
+
+    @classmethod
+    def on(cls, instance: Instance, dates: Ints) -> "Docks":
+        """Every dock on these rows of `Instance.dates`."""
         places, owner = instance.places.rows(instance.dates.demand[dates])
         return cls(dates[owner], instance.places.item[places])
 

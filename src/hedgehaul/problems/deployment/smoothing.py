@@ -6,6 +6,7 @@ product of a day's and a slot's, so all docks are summed by one sparse matrix pr
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -14,13 +15,24 @@ from hedgehaul.problems.deployment.data import Choices, Instance, Ints
 from hedgehaul.problems.deployment.schedule import Docks
 from hedgehaul.solver.solution import Floats
 
-#: As shares of the typical value of a demand. Much colder, and the slots' weights underflow.
-_TEMPERATURES = (1 / 16, 1 / 50, 1 / 160, 1 / 500)
+#: The first temperature, and the least that the last may be, as shares of a demand's typical value.
+_HOTTEST, _COLDEST = 1 / 16, 1 / 20_000
+_COOLING = 3.3
 _STEPS = 80
-_LARGEST_EXPONENT = 600.0
+#: Weights that differ by more than this exponent cannot be summed in one product of floats.
+_RANGE = 600.0
 _NEVER = -1e30
 #: Draws from each demand's choice. More make the first LP larger, fewer make it miss the optimum.
 _DRAWS = 10
+_DOCKS_AT_ONCE = 1_000_000
+
+
+class Layer(NamedTuple):
+    """Slots' weights relative to a day's cheapest, and their sum for some rows of `dates`."""
+
+    weight: Floats
+    dates: Ints
+    room: Floats
 
 
 class SoftMarket:
@@ -29,7 +41,7 @@ class SoftMarket:
     def __init__(self, instance: Instance) -> None:
         self._instance = instance
         self._cell = instance.dates.demand * len(instance.days) + instance.dates.item
-        self._pull = np.zeros((len(instance.demands), len(instance.days)))
+        self._placeable = np.flatnonzero(instance.places.counts[instance.dates.demand] > 0)
         # No resource can be asked for more than once a demand.
         self.capacity = np.minimum(instance.capacity, len(instance.demands))
 
@@ -37,22 +49,43 @@ class SoftMarket:
         """The smoothed bound and its gradient, which is the unused capacity."""
         instance = self._instance
         dates, sources = instance.dates, instance.sources
-        exponent = np.minimum(instance.slot_use @ prices / temperature, _LARGEST_EXPONENT)
-        self._slot_weight = np.exp(-exponent).reshape(len(instance.locations), len(instance.days))
-        room = np.maximum((instance.suits @ self._slot_weight).ravel()[self._cell], 1e-300)
-        docking, date_share = _softmax(dates, instance.date_value / temperature + np.log(room))
+        self._slot_cost = instance.slot_use @ prices / temperature
+        layers, log_room = self._layers()
+        docking, date_share = _softmax(dates, instance.date_value / temperature + log_room)
         supplier = instance.first_supplier + sources.item
         supply, source_share = _softmax(sources, -(sources.cost + prices[supplier]) / temperature)
-        margin = np.where(instance.places.counts > 0, docking + supply, _NEVER)
-        surplus = np.logaddexp(0.0, margin)
-        met = np.exp(margin - surplus)
-
+        surplus = np.logaddexp(0.0, docking + supply)
+        met = np.exp(docking + supply - surplus)
         self._date_share = date_share * met[dates.demand]
         self._source_share = source_share * met[sources.demand]
-        self._pull.ravel()[self._cell] = self._date_share / room
-        use = ((instance.suits.T @ self._pull) * self._slot_weight).ravel() @ instance.slot_use
-        use += np.bincount(supplier, self._source_share, len(use))
+
+        use = np.bincount(supplier, self._source_share, len(prices)).astype(float)
+        for layer in layers:
+            pull = np.zeros((len(instance.demands), len(instance.days)))
+            pull.ravel()[self._cell[layer.dates]] = self._date_share[layer.dates] / layer.room
+            use += ((instance.suits.T @ pull) * layer.weight).ravel() @ instance.slot_use
         return temperature * surplus.sum() + prices @ self.capacity, self.capacity - use
+
+    def _layers(self) -> tuple[list[Layer], Floats]:
+        """For each row of `dates`, the logarithm of the total weight of its slots.
+
+        A row whose slots are all far dearer than the day's cheapest would underflow, so it waits
+        for a later layer, from which the cheap slots are gone.
+        """
+        instance, waiting, layers = self._instance, self._placeable, []
+        cost = self._slot_cost.reshape(len(instance.locations), len(instance.days))
+        log_room = np.full(len(self._cell), _NEVER)
+        while len(waiting):
+            cheapest = cost.min(axis=0)
+            depth = cost - cheapest
+            weight = np.exp(-np.minimum(depth, _RANGE + 50))
+            room = (instance.suits @ weight).ravel()[self._cell[waiting]]
+            found = ~(room < np.exp(-_RANGE))
+            layer = Layer(weight, waiting[found], room[found])
+            log_room[layer.dates] = np.log(layer.room) - cheapest[instance.dates.item[layer.dates]]
+            layers.append(layer)
+            waiting, cost = waiting[~found], np.where(depth < _RANGE - 1, np.finfo(float).max, cost)
+        return layers, log_room
 
     def likely_docks(self, rng: np.random.Generator) -> Docks:
         """Docks drawn in proportion to their shares in the last clearing.
@@ -60,14 +93,16 @@ class SoftMarket:
         Keeping the largest shares instead would crowd demands that tie into the same slots.
         """
         instance = self._instance
-        drawn = rng.random(len(self._date_share)) < _DRAWS * self._date_share
-        dates = np.flatnonzero(drawn)
-        places, owner = instance.places.rows(instance.dates.demand[dates])
-        docks = Docks(dates[owner], instance.places.item[places])
-        weight = self._slot_weight.ravel()[docks.slots(instance)]
-        share = weight / np.bincount(owner, weight)[owner]
-        draws = np.maximum(_DRAWS * self._date_share[docks.date], 1.0)
-        return docks[rng.random(len(docks)) < draws * share]
+        drawn = np.flatnonzero(rng.random(len(self._date_share)) < _DRAWS * self._date_share)
+        count = instance.places.counts[instance.dates.demand[drawn]].sum()
+        likely = Docks(drawn[:0], drawn[:0])
+        for dates in np.array_split(drawn, count // _DOCKS_AT_ONCE + 1):
+            places = instance.places.of(instance.dates.demand[dates])
+            docks = Docks(dates[places.demand], places.item)
+            _, share = _softmax(places, -self._slot_cost[docks.slots(instance)])
+            draws = np.maximum(_DRAWS * self._date_share[docks.date], 1.0)
+            likely += docks[rng.random(len(docks)) < draws * share]
+        return likely
 
     def likely_sources(self, rng: np.random.Generator) -> Ints:
         return np.flatnonzero(rng.random(len(self._source_share)) < _DRAWS * self._source_share)
@@ -89,8 +124,7 @@ def estimate(instance: Instance, seed: int, late: Callable[[], bool]) -> tuple[F
             raise StopIteration
 
     point = np.zeros(len(stretch))
-    for share in _TEMPERATURES:
-        temperature = share * instance.typical_value
+    for temperature in _temperatures(instance):
         point = minimize(
             objective,
             point,
@@ -107,6 +141,18 @@ def estimate(instance: Instance, seed: int, late: Callable[[], bool]) -> tuple[F
     market.clear(prices, temperature)
     rng = np.random.default_rng(seed)
     return prices, market.likely_docks(rng), market.likely_sources(rng)
+
+
+def _temperatures(instance: Instance) -> Floats:
+    """Cool until demands tell their choices apart, though these may differ little beside value."""
+    spread = sum(
+        choices.reduce(np.maximum, choices.cost, 0) - choices.reduce(np.minimum, choices.cost, 0)
+        for choices in (instance.dates, instance.sources)
+    )
+    share = float(np.median(spread)) / instance.typical_value
+    last = np.clip(share / 100, _COLDEST, 1 / 500) if share else 1 / 500
+    count = 1 + int(np.ceil(np.log(_HOTTEST / last) / np.log(_COOLING)))
+    return np.geomspace(_HOTTEST, last, count) * instance.typical_value
 
 
 def _softmax(choices: Choices, scores: Floats) -> tuple[Floats, Floats]:

@@ -7,12 +7,13 @@ from scipy.sparse.csgraph import dijkstra
 from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.deployment.columns import Relaxed
 from hedgehaul.problems.deployment.data import Instance, Ints, one_hot
+from hedgehaul.problems.deployment.pricing import cheapest_slots
 from hedgehaul.problems.deployment.program import Program
 from hedgehaul.problems.deployment.schedule import Docks, Schedule, source_use
 from hedgehaul.solver.solution import Floats
 
-#: Docks offered to a demand besides its present one and those of the relaxation.
-_NEW_DOCKS = 3
+#: Docks, and sources, offered to a demand besides its present ones and those of the relaxation.
+_OFFERS = 4
 #: A link's strength, beside 1 for a resource that the relaxation and the schedule disagree on.
 _HELD, _WISHED, _FEW_TAKERS = 0.02, 0.002, 10.0
 _NODES = 50
@@ -54,9 +55,9 @@ class Parts:
         inside = np.isin(schedule.demands(instance), demands)
         kept, present = schedule[~inside], schedule[inside]
         free = instance.capacity - kept.use(instance)
-        sources, _ = instance.sources.rows(demands)
-        sources = sources[free[instance.first_supplier + instance.sources.item[sources]] >= 1]
-        docks = self._offer(np.unique(instance.sources.demand[sources]), present, free)
+        sources = self._sources(demands, np.r_[present.sources, self._guide.sources], free)
+        supplied = np.unique(instance.sources.demand[sources])
+        docks = self._docks(supplied, present.docks + self._guide.docks, free)
         if not len(docks):
             return schedule
         sources = sources[np.isin(instance.sources.demand[sources], docks.demands(instance))]
@@ -71,18 +72,35 @@ class Parts:
         # An equal schedule is taken too: it may open a way for the next part.
         return kept + found if found.value(instance) >= present.value(instance) else schedule
 
-    def _offer(self, demands: Ints, present: Schedule, free: Floats) -> Docks:
-        """Each demand's present dock, its docks in the relaxation, and the best few others."""
+    def _sources(self, demands: Ints, known: Ints, free: Floats) -> Ints:
+        """The demands' sources in `known` and their best few, of those that have stock."""
         instance = self._instance
-        docks = Docks.of(instance, demands)
-        docks = docks[(instance.slot_use @ (free < 1))[docks.slots(instance)] == 0]
-        owner = docks.demands(instance)
-        margin = instance.date_value[docks.date] - self._quote.slot_price[docks.slots(instance)]
-        margin += self._rng.random(len(docks)) * 0.005 * instance.typical_value
-        known = np.isin(docks.keys(instance), (present.docks + self._guide.docks).keys(instance))
-        order = np.lexsort((-margin, known, owner))
-        rank = np.arange(len(docks)) - np.searchsorted(owner[order], owner[order])
-        return docks[order[known[order] | (rank < _NEW_DOCKS)]]
+        rows, owner = instance.sources.rows(demands)
+        stocked = free[instance.first_supplier + instance.sources.item[rows]] >= 1
+        best = self._best_few(owner, np.where(stocked, -self._quote.source_price[rows], -np.inf))
+        return np.union1d(rows[best], np.intersect1d(rows[stocked], known))
+
+    def _docks(self, demands: Ints, known: Docks, free: Floats) -> Docks:
+        """The demands' docks in `known` and their best few, of those that have room."""
+        instance = self._instance
+        price = np.where(instance.slot_use @ (free < 1) > 0, np.inf, self._quote.slot_price)
+        grid = price.reshape(len(instance.locations), len(instance.days))
+        cheapest = cheapest_slots(instance.places.of(demands), grid)
+        dates, owner = instance.dates.rows(demands)
+        margin = instance.date_value[dates] - cheapest[owner, instance.dates.item[dates]]
+        docks = Docks.on(instance, dates[self._best_few(owner, margin)])
+        margin = instance.date_value[docks.date] - price[docks.slots(instance)]
+        docks = docks[self._best_few(docks.demands(instance), margin)]
+        usable = np.isin(known.demands(instance), demands) & (price[known.slots(instance)] < np.inf)
+        docks += known[usable]
+        return docks[np.unique(docks.keys(instance), return_index=True)[1]]
+
+    def _best_few(self, owner: Ints, margin: Floats) -> Ints:
+        """Where each owner's highest finite margins stand. Near ties fall at random."""
+        noise = self._rng.random(len(owner)) * 0.005 * self._instance.typical_value
+        order = np.lexsort((-margin - noise, owner))
+        rank = np.arange(len(owner)) - np.searchsorted(owner[order], owner[order])
+        return order[(rank < _OFFERS) & np.isfinite(margin[order])]
 
     def _wishes(self) -> Schedule:
         """Each demand's best choice at the prices, which ties in those that nothing else does."""

@@ -1,6 +1,5 @@
 """The paper's method: solve the relaxation, then round it."""
 
-import logging
 from dataclasses import dataclass
 
 from hedgehaul.algorithms.context import Context
@@ -12,8 +11,6 @@ from hedgehaul.problems.deployment.methods.rounder import round_schedule
 from hedgehaul.problems.deployment.nesting import find_crossing
 from hedgehaul.problems.deployment.schedule import Schedule
 from hedgehaul.problems.method import Method, Options, Outcome
-
-_log = logging.getLogger(__name__)
 
 #: The relaxation's part of the time limit. Both roundings use it, so they round the same point.
 _TIME_SHARE = 0.8
@@ -46,7 +43,6 @@ def relax_and_round(instance: Instance, context: Context) -> Rounded:
     caveat = ""
     if crossing := find_crossing(instance):
         caveat = f"The rounding has no guarantee here, because {crossing}."
-        _log.warning("%s", caveat)
     elif not relaxed.solved:
         caveat = "The rounding has no guarantee here, because time ran out in the relaxation."
     else:
