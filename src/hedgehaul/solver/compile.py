@@ -9,9 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 from numpy.typing import NDArray
-from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
 from hedgehaul.solver.solution import Floats, Indices
@@ -59,6 +57,9 @@ class Compiler:
 
     def compile(self, block: Any, first_column: int, first_row: int) -> Increment:
         """Compile what `block` holds that has not been compiled before."""
+        # Pyomo takes a second to import, which only those who have a model should pay.
+        import pyomo.environ as pyo
+
         variables = [v for v in block.component_data_objects(pyo.Var) if id(v) not in self._column]
         constraints = [
             c
@@ -90,6 +91,8 @@ class Compiler:
         )
 
     def _linear(self, expressions: list[Any], width: int) -> tuple[csr_array, Floats]:
+        from pyomo.repn import generate_standard_repn
+
         starts, columns, coefficients, constants = [0], [], [], []
         number = self._column
         for expression in expressions:
