@@ -70,8 +70,8 @@ def solve_loaded(
     method = problem.method(name)
     options = options_of(method.options, given, f"method {name}")
     samples = problem.samples if samples is None else samples
-    if like.checkpoint and (like.checkpoint.is_dir() or not like.checkpoint.parent.is_dir()):
-        raise InputError(f"{like.checkpoint}: a checkpoint must be a file in a folder that exists")
+    if like.checkpoint and like.checkpoint.is_dir():
+        raise InputError(f"{like.checkpoint}: it is a folder, and a checkpoint is a file")
     solver = resolve(like.solver)
 
     _log.info("Solving with %s on %s", name, solver)

@@ -28,15 +28,13 @@ def account(result: Result) -> list[tuple[str, str]]:
     if result.answered:
         told.append(("Gap", _gap(result)))
     if (baseline := result.baseline) is not None:
-        saved = result.saving
-        if saved is None or baseline.evaluation is None:
-            cause = f": {baseline.message}" if baseline.message else ""
-            told.append(("Saving", f"The baseline, {baseline.method}, has no priced plan{cause}."))
+        about = f"{baseline.method}: {problem.method(baseline.method).summary}"
+        if (saved := result.saving) is not None and baseline.evaluation is not None:
+            told.append(("Saving", against(saved, baseline.evaluation, "the baseline", problem)))
+            about += " It was stopped early." * (baseline.status == "limit")
         else:
-            name = f"the baseline, {baseline.method}"
-            if baseline.status == "limit":
-                name += " (which was stopped early)"
-            told.append(("Saving", against(saved, baseline.evaluation, name, problem)))
+            about += f" It gave no plan to compare with ({baseline.message or baseline.status})."
+        told.append(("Baseline", about))
     run = f"{result.method} on {result.solver} {_ENDINGS[result.status]}"
     note = f" Note: {result.message.rstrip('.')}." if result.message else ""
     told.append(("Method", f"{run} after {result.seconds:,.1f} s.{note}"))
@@ -55,12 +53,12 @@ def headlines(result: Result) -> list[tuple[str, str]]:
     elif result.objective is not None:
         lines.append(("the method's objective", amount(result.objective)))
     if result.gap is not None and result.lower_bound:
-        lines.append(("from the best possible, at most", share(result.gap)))
+        lines.append(("gap to the best possible", share(result.gap)))
     if saved is not None:
-        for where, gain in (("on average", saved.mean), ("in the worst case", saved.worst_case)):
+        for where, gain in (("in the worst case", saved.worst_case), ("on average", saved.mean)):
             if gain is not None:
-                way = "worse" if gain < 0 else "better"
-                lines.append((f"{way} than the baseline {where}", amount(abs(gain))))
+                way = "lost against" if gain < -1e-9 else "gained over"
+                lines.append((f"{way} the baseline {where}", amount(abs(gain))))
     return lines
 
 
@@ -76,7 +74,7 @@ def price(priced: Evaluation) -> str:
         low, high = map(amount, quantiles(priced, (0.05, 0.95)))
         text += f" Nine times in ten it is between {low} and {high}." * (low != high)
     if priced.worst_case is not None:
-        text += f" In the worst case that the instance allows it is {amount(priced.worst_case)}."
+        text += f" The worst case planned for is {amount(priced.worst_case)}."
     return text
 
 
@@ -90,10 +88,10 @@ def against(saved: Saving, theirs: Evaluation, name: str, problem: Problem) -> s
         return f"{amount(abs(gain))}{spread}{part} {way}"
 
     text = f"Against {name}, the {problem.measure} is "
+    if saved.worst_case is not None and theirs.worst_case is not None:
+        text += f"{difference(saved.worst_case, theirs.worst_case)} in the worst case, and "
     text += difference(saved.mean, theirs.mean, saved.half_width)
     text += "" if _certain(theirs) else " on average"
-    if saved.worst_case is not None and theirs.worst_case is not None:
-        text += f", and {difference(saved.worst_case, theirs.worst_case)} in the worst case"
     doubt = 0 < abs(saved.mean) < saved.half_width
     return text + "." + " The difference on average may be chance." * doubt
 
@@ -124,9 +122,9 @@ def _gap(result: Result) -> str:
         unpriced = " This run proves no bound for the plan itself." * (result.plan is not None)
         return f"{floor}.{unpriced}"
     if level is None and (result.gap <= 1e-7 or abs(ours - best) <= 1e-7):
-        return f"None: no plan is better than this one, whose {criterion} is {amount(ours)}."
+        return f"Zero: no plan is better than this one, whose {criterion} is {amount(ours)}."
     held = f"{floor}, and this plan's is {within} {amount(ours)}{sure}."
     if result.gap <= 0:
-        return f"None, to within sampling error. {held}"
+        return f"Zero, to within sampling error. {held}"
     size = share(result.gap) if lower else amount(abs(ours - best))
     return f"At most {size} from the best possible. {held}"

@@ -113,4 +113,7 @@ def _explain(error: Exception) -> int:
         place = f"{error.filename}: " if error.filename else ""
         print(f"error: {place}{error.strerror or error}", file=sys.stderr)
         return 1
+    if isinstance(error, MemoryError):
+        print("error: there is not enough memory", file=sys.stderr)
+        return 1
     raise error

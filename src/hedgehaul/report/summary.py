@@ -66,7 +66,7 @@ def draw_distribution(evaluations: dict[str, Evaluation], measure: str) -> "Figu
     margin = max(abs(low), 1.0) * 0.01 if high - low <= 1e-9 * max(abs(low), 1.0) else 0.0
     count = int(np.clip(2 * math.sqrt(len(every) / len(drawn)), 15, 60))
     edges = np.linspace(low - margin, high + margin, count + 1)
-    figure = Figure(figsize=(7.0, 3.0))
+    figure = Figure(figsize=(5.2, 3.4))
     axes = figure.subplots()
     for place, (label, priced) in enumerate(drawn.items()):
         weights = np.ones(len(priced.draws)) if priced.weights is None else priced.weights
@@ -75,10 +75,10 @@ def draw_distribution(evaluations: dict[str, Evaluation], measure: str) -> "Figu
         axes.stairs(shares, edges, fill=True, alpha=0.5, color=f"C{place}", label=named)
         axes.axvline(priced.mean, color=f"C{place}", linestyle="--")
     axes.set(xlabel=f"total {measure}", ylabel="share of scenarios")
-    axes.xaxis.set_major_locator(MaxNLocator(6))
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     axes.yaxis.set_major_formatter(PercentFormatter(1.0))
-    figure.legend(loc="outside upper center", ncols=2)
+    figure.legend(loc="outside lower left")
     return figure
 
 

@@ -1,0 +1,10 @@
+# The version of this layout.
+format: 1
+# The kind of decision that the tables describe.
+problem: location
+# Revenue from a unit delivered, unless its facility has its own price. (number, at least 0,
+# optional)
+price: 56
+# How many demands, over all customers and periods, may deviate in full at once. (number, at least
+# 0)
+budget: 4

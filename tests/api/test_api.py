@@ -1,0 +1,78 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hedgehaul
+from hedgehaul.api import words
+from hedgehaul.api.result import saving
+
+
+@pytest.fixture(scope="module")
+def result(cases):
+    return hedgehaul.solve(cases / "location-two-towns.json", samples=0)
+
+
+def test_every_public_name_is_there_and_explained():
+    assert all(getattr(hedgehaul, name).__doc__ for name in hedgehaul.__all__)
+    assert not hasattr(hedgehaul, "resolve")
+
+
+def test_edited_tables_are_checked_again(cases):
+    instance = hedgehaul.load(cases / "location-two-towns.json")
+    instance.tables["lanes"].loc[1, "cost"] = -1
+    with pytest.raises(hedgehaul.InputError) as refusal:
+        hedgehaul.solve(instance)
+    [fault] = refusal.value.faults
+    assert (fault.table, fault.row, fault.column) == ("lanes", 1, "cost")
+
+
+def test_solving_leaves_the_callers_tables_alone(cases):
+    instance = hedgehaul.load(cases / "location-two-towns.json")
+    instance.tables["demand"]["nominal"] *= 2
+    before = {name: frame.copy() for name, frame in instance.tables.items()}
+    assert hedgehaul.solve(instance, samples=0).objective == pytest.approx(18_000)
+    assert all(instance.tables[name].equals(frame) for name, frame in before.items())
+
+
+def test_a_result_is_repeatable_for_its_seed(cases):
+    file = cases / "location-two-periods.json"
+    means = [
+        hedgehaul.solve(file, "nominal", samples=20, seed=s).evaluation.mean for s in (1, 1, 2)
+    ]
+    assert means[0] == means[1] != means[2]
+
+
+def test_decide_takes_a_result_and_pandas_tables(result):
+    orders = pd.DataFrame({"customer": ["C1", "C2"], "quantity": [100, 9000]})
+    deliveries = hedgehaul.decide(result, {"orders": orders})["deliveries"]
+    assert deliveries["quantity"].tolist() == pytest.approx([100, 5000])
+
+
+def test_pairing_takes_the_shared_noise_out_of_a_saving():
+    noise = np.random.default_rng(0).normal(0, 50, 200)
+    ours, theirs = (hedgehaul.Evaluation.sampled(level + noise) for level in (100, 103))
+    assert saving(ours, theirs, "min")[:2] == pytest.approx((3, 0), abs=1e-9)
+    assert saving(ours, theirs, "max").mean == pytest.approx(-3)
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper", "gap", "told"),
+    [
+        (
+            100,
+            102,
+            0.02,
+            "At most 2 % from the best possible. No plan's worst-case profit can be "
+            "above 102, and this plan's is at least 100.",
+        ),
+        (0, 5, 5e9, "At most 5 from the best possible."),
+        (100, None, None, "is at least 100. This run does not prove how much better"),
+        (None, 102, None, "can be above 102. This run proves no bound for the plan itself."),
+        (None, None, None, "does not prove how far"),
+    ],
+)
+def test_the_gap_claims_no_more_than_is_proved(result, lower, upper, gap, told):
+    account = dict(words.account(replace(result, lower_bound=lower, upper_bound=upper, gap=gap)))
+    assert told in account["Gap"].replace("\N{NO-BREAK SPACE}", " ")
