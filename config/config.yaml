@@ -7,6 +7,22 @@ time_limit: 20
 samples: 500
 
 experiments:
+  - problem: freight
+    instances:
+      - generate: {type: II, stages: 2, periods: 5, scenarios: 4, deviation: [0.2, 0.4]}
+    methods:
+      - branch-and-sddp
+      - {name: s3, options: {paths: 4, patience: 3}}
+      - extensive
+      - spot-only
+      - myopic
+  - problem: freight
+    instances:
+      - example: true
+    methods:
+      - {name: branch-and-sddp, solvers: [highs, cplex]}
+      - spot-only
+
   - problem: location
     samples: 200
     instances:
@@ -24,6 +40,17 @@ experiments:
     methods:
       - nominal
       - {name: ccg, solvers: [highs, cplex]}
+
+  - problem: stocking
+    instances:
+      - generate: {city: small, demand_scale: 2, alpha: [0.6, 0.9]}
+    methods: [ccg, box, iadr, adversarial, simplex-type]
+  - problem: stocking
+    instances:
+      - example: true
+    methods:
+      - {name: ccg, solvers: [highs, cplex]}
+      - box
 
   - problem: network
     instances:

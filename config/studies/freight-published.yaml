@@ -7,7 +7,8 @@
 format: 1
 name: freight-published
 title: Freight procurement on the published instances
-time_limit: 600
+time_limit: 300
+threads: 2
 
 download:
   url: https://github.com/LingxiaoWu2021/SFPTMP/raw/c49a41770543ae3667bd292ac97f916209e730d5/data.zip
@@ -20,7 +21,7 @@ experiments:
   - problem: freight
     instances:
       - files: freight/2022/ST*.txt
-        replication_suffix: '_C\d+$'
+        replication_suffix: '_D\d+_C\d+$'
       # The authors' later, larger set, which the archive does not hold.
       - files: freight/2025/*/*/*.txt
         replication_suffix: '-C\d+$'
