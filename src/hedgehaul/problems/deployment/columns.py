@@ -16,8 +16,8 @@ from hedgehaul.solver.solution import SolverError
 _FEW_COLUMNS = 1000
 #: From this many demands on, the first LP is quicker by barrier than by simplex.
 _MANY_DEMANDS = 1500
-#: So is a later one, when more than this share of the demands got a new dock.
-_MANY_NEW = 0.1
+#: So is a later one, while the last was further than this share from the bound.
+_FAR = 0.003
 _TOLERANCE = 1e-9
 
 
@@ -92,6 +92,6 @@ def relax(instance: Instance, context: Context, deadline: float = np.inf) -> Rel
         if not solved:
             program.add_docks(docks)
             program.add_sources(sources)
-            afresh = large and len(docks) > _MANY_NEW * len(worthwhile)
+            afresh = large and schedule.value(instance) < (1 - _FAR) * best.bound
             program.session.configure(algorithm="barrier" if afresh else "primal")
     return Relaxed(schedule, best, solved, rounds, len(program.docks) + len(program.sources))
