@@ -87,7 +87,10 @@ def rule_model(market: Market, rule: Rule, context: Context) -> RuleModel | None
     model = first_stage(market, market.useful_capacity(2 * market.nominal - market.lowest))
     robust = Counterpart(model, market.budget, symmetric=rule.symmetric)
     model.static = pyo.VarList(bounds=(0, None))
+    # The links cut off no plan. They tighten the relaxation where a facility is part open.
     model.links = pyo.ConstraintList()
+    reach = min(market.budget, 1.0)
+    ends = [0.0] if rule.overdrawn or rule.proportional else [reach, -reach * rule.symmetric]
     earned: list[tuple[Any, Affine]] = []
     sent: dict[tuple[int, int], list[Affine]] = {}
     for cell, others in seen.items():
@@ -102,7 +105,9 @@ def rule_model(market: Market, rule: Rule, context: Context) -> RuleModel | None
             else:
                 delivery = robust.rule(others)
                 robust.require(delivery)
-            model.links.add(delivery.constant <= nominal * model.opened[i])
+            for fall in ends if deviation else [0.0]:
+                amount = delivery.constant + fall * delivery.slopes.get(cell, 0.0)
+                model.links.add(amount <= (nominal - fall * deviation) * model.opened[i])
             unmet.append((-1.0, delivery))
             sent.setdefault((cell.period, i), []).append(delivery)
             earned.append((float(market.margin[i, cell.customer]), delivery))
@@ -118,6 +123,6 @@ def rule_model(market: Market, rule: Rule, context: Context) -> RuleModel | None
         spare = combine(((-1.0, delivery) for delivery in deliveries), made)
         robust.require(spare)
         if rule.proportional:
-            model.links.add(made <= model.capacity[i])
+            robust.require(Affine(model.capacity[i] - made))
             earned.append((-float(market.production_cost[i]), spare))
     return RuleModel(model, robust.require(combine(earned, -model.margin)))

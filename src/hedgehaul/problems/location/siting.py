@@ -14,6 +14,11 @@ from hedgehaul.problems.location.market import Market
 from hedgehaul.problems.location.master import Master, Vertex
 from hedgehaul.solver.solution import Floats
 
+# Rounds of cuts before branching, at the root and at other nodes.
+_ROOT_ROUNDS, _NODE_ROUNDS = 300, 40
+# Random starts of the local search before a vertex is taken for a plan.
+_GUESSES = 5
+
 
 class Candidate(NamedTuple):
     """A plan, and a profit that no scenario found so far takes it much below."""
@@ -28,6 +33,7 @@ class _Node(NamedTuple):
     number: int
     least: Floats
     most: Floats
+    centre: Floats | None  # the last vertex here or at its parent
 
 
 class Siting:
@@ -45,8 +51,9 @@ class Siting:
         ceiling = float((market.nominal @ market.best_margin).sum())
         self._noise = 1e-12 * ceiling
         self._queue: list[_Node] = []
-        self._next: _Node | None = self._node(ceiling, np.zeros(sites), np.ones(sites))
+        self._next: _Node | None = self._node(ceiling, np.zeros(sites), np.ones(sites), None)
         self._home: _Node | None = None
+        self._tried: set[bytes] = set()
         self.nodes = 0
 
     @property
@@ -91,7 +98,9 @@ class Siting:
             vertex = self._tighten(node, floor, accuracy)
             if vertex is None:
                 continue
-            node = self._node(min(vertex.profit, -node.priority), node.least, node.most)
+            node = self._node(
+                min(vertex.profit, -node.priority), node.least, node.most, vertex.point
+            )
             opened, capacity = np.split(vertex.point, 2)
             if vertex.profit <= floor + self._noise:
                 self._shelve(node)
@@ -105,16 +114,17 @@ class Siting:
         return best
 
     def _branch(self, node: _Node, opened: Floats) -> None:
-        """Split on the opening with the most fixed cost in doubt, and go on with it open."""
-        doubt = np.minimum(opened, 1 - opened)
+        """Split on the opening with the most fixed cost in doubt, and try the nearest plan next."""
         cost = self._market.fixed_cost
-        facility = int(
-            np.argmax((doubt > 0) * opened * (1.2 - opened) * (cost + cost.mean() + 1e-9))
-        )
+        facility = np.argmax(opened * (1 - opened) * (cost + cost.mean() + 1e-9))
         least, most = node.least.copy(), node.most.copy()
         least[facility], most[facility] = 1.0, 0.0
-        self._shelve(self._node(-node.priority, node.least, most))
-        self._next = self._node(-node.priority, least, node.most)
+        self._shelve(self._node(-node.priority, least, node.most, node.centre))
+        self._shelve(self._node(-node.priority, node.least, most, node.centre))
+        rounded = (opened >= min(0.5, opened.max())).astype(float)
+        if rounded.tobytes() not in self._tried:
+            self._tried.add(rounded.tobytes())
+            self._next = self._node(-node.priority, rounded, rounded, node.centre)
 
     def _tighten(self, node: _Node, floor: float, accuracy: float) -> Vertex | None:
         """Cut until the bound is under `floor`, or the vertex is a plan, or branching is better."""
@@ -123,7 +133,10 @@ class Siting:
             everything = np.concatenate([node.most, market.useful_capacity(market.nominal)])
             for point in (everything, 0 * everything):
                 self._master.add(self._separator.cut(point, 0 * market.nominal, steps=1))
-        centre = None
+        centre = node.centre
+        if centre is not None:
+            opened, capacity = np.split(centre, 2)
+            centre = np.concatenate([opened.clip(node.least, node.most), capacity * node.most])
         for rounds in itertools.count():
             vertex = self._master.solve(node.least, node.most)
             if vertex is None or vertex.profit <= floor + self._noise or self._context.expired:
@@ -131,20 +144,20 @@ class Siting:
             whole = np.isin(vertex.point[: self._sites], (0, 1)).all()
             tolerance = max(accuracy * abs(vertex.profit), self._noise, 2e-7)
             if not whole:
-                if rounds >= (ROOT if self.nodes == 1 else ROUNDS):
+                if rounds >= (_ROOT_ROUNDS if self.nodes == 1 else _NODE_ROUNDS):
                     break
-                room = min(vertex.profit - floor, 0.02 * vertex.profit)
-                tolerance = max(tolerance, SHARE * room)
+                # A cut that closes little of the way to the floor is not worth another round.
+                tolerance = max(tolerance, min(vertex.profit - floor, 0.003 * vertex.profit) / 5)
             # Vertices swing wildly, and cuts taken between them and a running mean settle sooner.
-            if centre is not None and not (whole and rounds < 3):
-                centre = (1 - STEP) * centre + STEP * vertex.point
+            if centre is None:
+                centre = vertex.point
+            else:
+                centre = 0.8 * centre + 0.2 * vertex.point
                 if self._cut(vertex, centre, tolerance, 1, 0):
                     continue
-            else:
-                centre = vertex.point
             if self._cut(vertex, vertex.point, tolerance, 2, 1):
                 continue
-            if not whole or not self._cut(vertex, vertex.point, tolerance, 10, GUESSES):
+            if not whole or not self._cut(vertex, vertex.point, tolerance, 10, _GUESSES):
                 break
         return vertex
 
@@ -155,7 +168,7 @@ class Siting:
         separator = self._separator
         guessed = (separator.guess(point) for _ in range(guesses))
         for fall in itertools.chain(vertex.falls[:known], guessed):
-            cut = separator.cut(point, fall, steps=STEPS)
+            cut = separator.cut(point, fall, steps=3 if guesses == _GUESSES else 1)
             if vertex.margin - cut.constant - cut.slopes @ vertex.point > tolerance:
                 self._master.add(cut)
                 return True
@@ -163,12 +176,9 @@ class Siting:
                 break
         return False
 
-    def _node(self, bound: float, least: Floats, most: Floats) -> _Node:
-        return _Node(-bound, next(self._numbers), least, most)
+    def _node(self, bound: float, least: Floats, most: Floats, centre: Floats | None) -> _Node:
+        return _Node(-bound, next(self._numbers), least, most, centre)
 
     def _shelve(self, node: _Node | None) -> None:
         if node is not None:
             heapq.heappush(self._queue, node)
-
-
-ROOT, ROUNDS, SHARE, STEP, GUESSES, STEPS = 300, 15, 0.2, 0.3, 5, 3

@@ -86,10 +86,12 @@ def _with_open(market: Market, opened: Floats, rule: Rule, context: Context) -> 
     built = rule_model(few, rule, context)
     if built is None:
         return Answer.nothing(market)
+    built.model.links.deactivate()
     session = context.session(built.model)
     columns = session.columns(built.model.opened)
     session.set_integer(columns, False)
     session.set_bounds(columns, 1.0, 1.0)
+    session.configure(algorithm="barrier")
     found = answer(session, built.model, few, context, 0.0)
     capacity = np.zeros(len(opened))
     capacity[opened > 0] = found.capacity
