@@ -15,6 +15,7 @@ from hedgehaul.solver.solution import Floats
 
 # A pass also runs at one in this many of the nodes that break a range.
 _PASS_EVERY = 8
+_NEARLY = 0.1
 
 
 @dataclass(order=True)
@@ -58,7 +59,7 @@ class Branching:
             while len(designs) < self._crew.size and self._open and not context.expired:
                 if self.bound >= goal:
                     break
-                self._visit(held, designs)
+                self._visit(held, designs, goal)
             for node in held:
                 heapq.heappush(self._open, node)
             if not designs:
@@ -89,14 +90,14 @@ class Branching:
             amounts = (choices[1] if side else choices[0]).design
         return design.rounded(amounts)
 
-    def _visit(self, held: list[_Node], designs: list[Floats]) -> None:
+    def _visit(self, held: list[_Node], designs: list[Floats], goal: float) -> None:
         node = heapq.heappop(self._open)
         choice = self._master.solve(*self.limits(node.taken))
         if choice is None:
             held.append(node)
             return
         self._record(node, choice)
-        if self._open and node.bound > self.bound:
+        if self._open and node.bound > self._nearly_least(goal):
             heapq.heappush(self._open, node)
         elif not self._design.shortfall(choice.design).any():
             held.append(node)
@@ -106,6 +107,11 @@ class Branching:
             if self.nodes % _PASS_EVERY == 0:
                 designs.append(choice.design)
             self._branch(node, choice.design)
+
+    def _nearly_least(self, goal: float) -> float:
+        """A node this close to the least bound would soon be back, so it is dealt with now."""
+        room = goal - self.bound
+        return self.bound + (_NEARLY * room if 0 < room < np.inf else 0.0)
 
     def _record(self, node: _Node, choice: Choice) -> None:
         if node.origin is not None:

@@ -27,6 +27,10 @@ class Descent:
         self.best = start
         self.bound = -np.inf
 
+    @property
+    def gap(self) -> float:
+        return self._master.estimate(self.best) - self.bound
+
     def advance(self, passes: int, tolerance: float, context: Context) -> None:
         """Run about this many passes, or until the best design is within a tolerance of `bound`."""
         master = self._master
@@ -36,8 +40,10 @@ class Descent:
             if context.expired:
                 break
             errors.append(self._step())
-            if step % 5 == 0 and self._measure() + np.mean(errors[-5:]) <= tolerance:
-                return
+            if step % 5 == 0:
+                self._measure()
+                if self.gap + np.mean(errors[-5:]) <= tolerance:
+                    return
         self._measure()
 
     def _step(self) -> float:
@@ -63,7 +69,6 @@ class Descent:
         )
         return self.best if choice is None else choice.design
 
-    def _measure(self) -> float:
+    def _measure(self) -> None:
         if (choice := self._master.solve(self._lower, self._upper)) is not None:
             self.bound = max(self.bound, choice.bound)
-        return self._master.estimate(self.best) - self.bound

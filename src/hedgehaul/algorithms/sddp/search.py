@@ -11,6 +11,7 @@ from hedgehaul.algorithms.sddp.crew import Crew
 from hedgehaul.algorithms.sddp.descent import Descent
 from hedgehaul.algorithms.sddp.master import Master
 from hedgehaul.algorithms.sddp.program import Multistage
+from hedgehaul.algorithms.sddp.training import Trained, train
 from hedgehaul.solver.solution import Floats
 
 # A design's cost is believed after this many passes; fewer may have left its cuts far too low.
@@ -45,6 +46,7 @@ class Search:
         self.branching = Branching(self.crew, self.master, self._found)
         self.best = Contender(problem.design.rounded(start))
         self._contenders: list[Contender] = []
+        self._tuned: dict[bytes, Descent] = {}
         self._rounds = 0
 
     @property
@@ -61,6 +63,7 @@ class Search:
             self.relaxation.advance(passes, 2 * tolerance, self._context)
             self.improve(self.branching.dive(self.relaxation.best), passes // 5, tolerance)
         else:
+            self.improve(self.best.design, passes // 4, tolerance / 4)
             self.branching.advance(passes, self.estimate - tolerance / 2, self._context)
         self._rounds += 1
         self.race(max(passes // 5, 2 * _TRUSTED))
@@ -71,10 +74,23 @@ class Search:
 
     def improve(self, design: Floats, passes: int, tolerance: float) -> None:
         """Enter an allowed design, with its chosen amounts tuned within their ranges."""
-        limits = self.branching.limits((design > 0) | (self._design.minimum == 0))
-        descent = Descent(self.crew, self.master, design, *limits)
+        taken = (design > 0) | (self._design.minimum == 0)
+        descent = self._tuned.get(taken.tobytes())
+        if descent is None:
+            descent = Descent(self.crew, self.master, design, *self.branching.limits(taken))
+            self._tuned[taken.tobytes()] = descent
+        elif descent.gap <= tolerance:
+            return
         descent.advance(passes, tolerance, self._context)
         self.enter(self._design.rounded(descent.best))
+
+    def settle(self, gap: float) -> Trained:
+        """Train the best design's policy in earnest."""
+        trained = train(self.crew, self.best.design, gap, self._context)
+        if trained.passes:
+            self.master.learn(trained.passes[-self.crew.size :])
+            self.best.errors += [trained.error] * _TRUSTED
+        return trained
 
     def race(self, passes: int) -> None:
         """Give passes to whichever design looks cheapest, until a trusted one still does."""
@@ -84,14 +100,14 @@ class Search:
             if self._context.expired:
                 break
             runners = sorted(runners, key=self._looks)[:_CONTENDERS]
-            self.train(runners[0])
+            self._train(runners[0])
             if len(runners[0].errors) >= _TRUSTED and min(runners, key=self._looks) is runners[0]:
                 break
         trusted = [c for c in [self.best, *runners] if len(c.errors) >= _TRUSTED] or runners[:1]
         self.best = min(trusted, key=self._looks)
         self._contenders = [c for c in runners if c is not self.best]
 
-    def train(self, contender: Contender) -> None:
+    def _train(self, contender: Contender) -> None:
         """A pass on each thread."""
         passes = self.crew.run([contender.design] * self.crew.size)
         self.master.learn(passes)

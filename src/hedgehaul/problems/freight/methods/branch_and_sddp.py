@@ -9,7 +9,7 @@ from hedgehaul.algorithms.context import Context
 from hedgehaul.algorithms.sddp.checkpoint import Checkpoint, Snapshot
 from hedgehaul.algorithms.sddp.master import Master
 from hedgehaul.algorithms.sddp.search import Search
-from hedgehaul.algorithms.sddp.training import Trained, train
+from hedgehaul.algorithms.sddp.training import Trained
 from hedgehaul.algorithms.sddp.tree import approximate_tree
 from hedgehaul.problems.freight.data import Instance
 from hedgehaul.problems.freight.formulation import formulate
@@ -102,8 +102,8 @@ class _Run:
     def _decompose(self, decomposition: Decomposition) -> None:
         search, design = self._search, None
         at = search.best.design if decomposition.pricings else search.relaxation.best
-        for bound, design in decomposition.improve(search.crew, at, self._tolerance / 2):  # noqa: B007
-            self._proved = max(self._proved, bound)
+        for bound, joined in decomposition.improve(search.crew, at, self._tolerance / 2):
+            self._proved, design = max(self._proved, bound), joined
             self._tell()
         if design is not None:
             search.enter(design)
@@ -112,11 +112,7 @@ class _Run:
 
     def _train(self) -> float:
         """Train the best contracts' policy. Returns the cost of the best trained policy."""
-        search = self._search
-        trained = train(search.crew, search.best.design, self._context.gap / 4, self._context)
-        if trained.passes:
-            search.master.learn(trained.passes[-search.crew.size :])
-            search.best.errors += [trained.error] * 12
+        trained = self._search.settle(self._context.gap / 4)
         if self._trained is None or self._cost(trained) <= self._cost(self._trained):
             self._trained = trained
         return self._cost(self._trained)
@@ -146,7 +142,9 @@ class _Run:
         search, trained, exact = self._search, self._trained, self._exact
         assert trained is not None
         rule = trained_rule(search.crew, trained, self._options.risk)
-        bound = self._bound if exact is None else min(self._bound, exact)
+        bound = self._bound
+        if exact is not None and math.isclose(bound, exact, rel_tol=1e-9, abs_tol=1e-9):
+            bound = min(bound, exact)
         return Outcome(
             "optimal" if self._context.closed(bound, exact) else status,
             max(search.master.estimate(trained.design), bound) if exact is None else exact,

@@ -1,0 +1,174 @@
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse import lil_array
+
+from hedgehaul.algorithms.context import Context
+from hedgehaul.problems.evaluation import Trial
+from hedgehaul.problems.freight import PROBLEM
+from hedgehaul.problems.freight.schema import frames
+from hedgehaul.problems.loading import from_dataset, load
+from hedgehaul.problems.running import run_evaluation
+from hedgehaul.tables.dataset import Dataset
+
+
+@pytest.fixture(scope="session")
+def irregular(cases):
+    return load(cases / "freight-irregular.json")
+
+
+@pytest.fixture(scope="session")
+def solve():
+    def run(instance, name, context=None, **options):
+        method = PROBLEM.method(name)
+        return method.solve(instance, method.options(**options), context or Context(gap=1e-7))
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def price():
+    def run(instance, outcome, samples=200, **settings):
+        trial = Trial(outcome.plan, samples, outcome.policy, outcome.criterion)
+        return run_evaluation(PROBLEM, instance, trial, Context(**settings))
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def edited(irregular):
+    """The irregular instance with some tables passed through functions."""
+
+    def run(**changes):
+        tables = {
+            k: changes.get(k, lambda t: t)(t.copy()) for k, t in irregular.data.tables.items()
+        }
+        return from_dataset(replace(irregular.data, tables=tables))
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def random_case():
+    """A small instance with uneven stages, missing lanes, zeros, and odd costs and bids."""
+
+    def make(seed, lengths=None, scenarios=None):
+        random = np.random.default_rng(seed)
+
+        def pick(*values):
+            return values[random.integers(len(values))]
+
+        lengths = lengths or random.integers(1, 4, random.integers(2, 4)).tolist()
+        ends = np.cumsum(lengths).tolist()
+        suppliers = [f"S{k}" for k in range(pick(1, 2))]
+        customers = [f"C{k}" for k in range(pick(1, 2, 3, 3))]
+        sites = [
+            (name, "supplier", pick(0, 15, 40), pick(0, 20, 500), pick(0, 0.3), pick(0.1, 3))
+            for name in suppliers
+        ] + [
+            (name, "customer", pick(0, 6), pick(6, 15, 30), pick(0, 0.4), pick(4, 9, 20))
+            for name in customers
+        ]
+        lanes = [
+            (origin, destination, pick(0, 1, 1, 2, 4), pick(4, 7, 11))
+            for origin in suppliers
+            for destination in customers
+            if random.random() < 0.85
+        ]
+        bids, shipments = [], []
+        for (origin, destination, transit, rate), _ in itertools.product(lanes, range(2)):
+            name, least = f"B{len(bids)}", pick(0, 5, 9, 14)
+            terms = least, max(least + pick(-1, 0, 4, 10), 0), rate * pick(0.3, 0.6), pick(0, 0.5)
+            bids.append((name, origin, destination, *terms))
+            shipments += [(name, t) for t in range(pick(1, 2), ends[-1] - transit + 1, pick(1, 2))]
+        rows = {"sites": sites, "lanes": lanes, "bids": bids, "shipments": shipments}
+        rows |= {"stages": [], "scenarios": [], "volumes": []}
+        for stage, (length, end) in enumerate(zip(lengths, ends, strict=True)):
+            rows["stages"].append((stage, end - length + 1, end))
+            weights = random.dirichlet(np.full(scenarios or pick(1, 2, 3, 3), 3))
+            for scenario, weight in enumerate(weights):
+                rows["scenarios"].append((stage, scenario, weight))
+                for site, period in itertools.product(sites, range(end - length + 1, end + 1)):
+                    most = 10 * len(customers) if site[1] == "supplier" else 13
+                    rows["volumes"].append((scenario, site[0], period, random.integers(most)))
+        return from_dataset(Dataset("freight", {}, frames(rows)))
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def reference():
+    return reference_optimum
+
+
+def reference_optimum(data, weight=0.0, level=0.9, contracts=True):
+    """The paper's model, straight from the tables, sharing no code with the package."""
+    t = {name: list(table.itertuples()) for name, table in data.tables.items()}
+    columns, rows, objective = {}, [], {}
+    volume = {(v.scenario, v.site, v.period): v.quantity for v in t["volumes"]}
+    lanes = {(lane.origin, lane.destination): lane for lane in t["lanes"]}
+    horizon = t["stages"][-1].last_period
+
+    def column(*key, upper=np.inf, integer=0):
+        return columns.setdefault(key, (len(columns), upper, integer))[0]
+
+    arcs = [
+        (lane, period, lane.spot_rate, None)
+        for lane in t["lanes"]
+        for period in range(1, horizon - lane.transit_periods + 1)
+    ]
+    for bid in t["bids"]:
+        size = column("capacity", bid.bid)
+        accepted = column("accepted", bid.bid, upper=int(contracts), integer=1)
+        rows.append(([(size, 1), (accepted, -bid.min_capacity)], 0, np.inf))
+        rows.append(([(size, 1), (accepted, -bid.max_capacity)], -np.inf, 0))
+        periods = [s.period for s in t["shipments"] if s.bid == bid.bid]
+        objective[size] = bid.rate * len(periods)
+        arcs += [(lanes[bid.origin, bid.destination], p, bid.variable_cost, size) for p in periods]
+    depth = {
+        period: k + 1
+        for k, stage in enumerate(t["stages"])
+        for period in range(stage.first_period, stage.last_period + 1)
+    }
+    objective[threshold := column("threshold")] = weight
+    by_stage = [[s for s in t["scenarios"] if s.stage == stage.stage] for stage in t["stages"]]
+    for path in itertools.product(*by_stage):
+        chance, costs = np.prod([s.probability for s in path]), []
+        loads = [column("load", k, path[: depth[arc[1]]]) for k, arc in enumerate(arcs)]
+        for load, (_, _, cost, size) in zip(loads, arcs, strict=True):
+            costs.append((load, cost))
+            if size is not None:
+                rows.append(([(load, 1), (size, -1)], -np.inf, 0))
+        for site in t["sites"]:
+            sign, total = (1 if site.role == "supplier" else -1), site.initial_stock
+            for period in range(1, horizon + 1):
+                stock = column("stock", site.site, period, path, upper=site.capacity)
+                backlog = column("backlog", site.site, period, path)
+                costs += [(stock, site.holding_cost), (backlog, site.backlog_cost)]
+                total += sign * volume.get((path[depth[period] - 1].scenario, site.site, period), 0)
+                moved = [
+                    (load, sign)
+                    for load, (lane, leaves, _, _) in zip(loads, arcs, strict=True)
+                    if (lane.origin == site.site and leaves <= period)
+                    or (lane.destination == site.site and leaves + lane.transit_periods <= period)
+                ]
+                rows.append(([(stock, 1), (backlog, sign), *moved], total, total))
+        objective[excess := column("excess", path)] = chance * weight / (1 - level)
+        rows.append(([*costs, (threshold, -1), (excess, -1)], -np.inf, 0))
+        for k, cost in costs:
+            objective[k] = objective.get(k, 0) + (1 - weight) * chance * cost
+    matrix = lil_array((len(rows), len(columns)))
+    for row, (terms, _, _) in enumerate(rows):
+        for k, value in terms:
+            matrix[row, k] = value
+    _, upper, integer = np.transpose(list(columns.values()))
+    return milp(
+        [objective.get(k, 0) for k in range(len(columns))],
+        constraints=LinearConstraint(matrix, [r[1] for r in rows], [r[2] for r in rows]),
+        bounds=Bounds(0, upper),
+        integrality=integer,
+        options={"mip_rel_gap": 1e-9},
+    ).fun

@@ -1,0 +1,159 @@
+import numpy as np
+import pytest
+
+from hedgehaul.algorithms.context import Context
+from hedgehaul.algorithms.sddp.crew import Crew
+from hedgehaul.algorithms.sddp.search import Search
+from hedgehaul.problems.freight.formulation import formulate
+from hedgehaul.problems.freight.methods.decomposition import Decomposition
+from hedgehaul.problems.freight.methods.prices import Prices
+from hedgehaul.problems.freight.model import Form
+from hedgehaul.problems.method import Skipped
+
+TIGHT = {"paths": 6, "patience": 5, "progress": 1e-7}
+
+
+def test_the_reference_model_meets_the_independent_values(irregular, expected, reference):
+    values = expected["freight-irregular"]
+    assert reference(irregular.data) == pytest.approx(values["optimum"], rel=1e-6)
+    assert reference(irregular.data, contracts=False) == pytest.approx(
+        values["spot_only"], rel=1e-6
+    )
+
+
+@pytest.mark.parametrize("name", ["extensive", "branch-and-sddp"])
+def test_exact_methods_prove_the_optimum(name, solver, irregular, expected, solve, price):
+    outcome = solve(irregular.instance, name, Context(solver, gap=1e-7))
+    optimum = pytest.approx(expected["freight-irregular"]["optimum"], rel=1e-6)
+    assert outcome.status == "optimal"
+    assert outcome.lower_bound == optimum
+    assert outcome.upper_bound == optimum
+    assert price(irregular.instance, outcome).mean == optimum
+
+
+def test_spot_only_finds_its_optimum_and_claims_no_lower_bound(irregular, expected, solve, price):
+    outcome = solve(irregular.instance, "spot-only")
+    assert outcome.plan["contracts"].empty
+    assert outcome.lower_bound is None
+    cost = price(irregular.instance, outcome).mean
+    assert cost == pytest.approx(expected["freight-irregular"]["spot_only"], rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", [0, 8, 11])
+@pytest.mark.parametrize("name", ["s0", "s1", "s2", "s3"])
+def test_every_variant_converges_on_a_small_tree(name, seed, random_case, reference, solve, price):
+    case = random_case(seed)
+    outcome = solve(case.instance, name, **TIGHT)
+    optimum = pytest.approx(reference(case.data), rel=1e-6)
+    assert outcome.lower_bound == optimum
+    assert price(case.instance, outcome).bound == optimum
+
+
+def test_s3_runs_on_both_solvers(solver, random_case, reference, solve):
+    case = random_case(1)
+    outcome = solve(case.instance, "s3", Context(solver, gap=1e-7), **TIGHT)
+    assert outcome.lower_bound == pytest.approx(reference(case.data), rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(20, 32))
+def test_bounds_on_random_instances(seed, random_case, reference, solve, price):
+    case = random_case(seed)
+    optimum = reference(case.data)
+    for name in ("branch-and-sddp", "extensive"):
+        outcome = solve(case.instance, name, Context(gap=1e-7, threads=1 + seed % 2))
+        assert outcome.lower_bound == pytest.approx(optimum, rel=1e-6)
+        assert price(case.instance, outcome).mean == pytest.approx(optimum, rel=1e-6)
+    myopic = solve(case.instance, "myopic")
+    assert myopic.lower_bound - 1e-6 <= optimum <= price(case.instance, myopic).bound + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_prices_give_a_lower_bound(seed, random_case, reference):
+    case = random_case(seed)
+    instance, random = case.instance, np.random.default_rng(seed)
+    suppliers = instance.sites.is_supplier.sum()
+    shapes = [(len(s.scenarios), suppliers * len(s.periods)) for s in instance.stages]
+    prices = Prices(instance, [random.uniform(-0.5, 0.5, shape) for shape in shapes])
+    bound = prices.constant
+    for customer in np.flatnonzero(~instance.sites.is_supplier):
+        alone = formulate(instance, Form(charge_ahead=True), customer=customer)
+        search = Search(prices.tolled(customer, alone), Context(), np.zeros(len(alone.bids)))
+        for _ in range(3):
+            search.round(40, 1e-6)
+        bound += search.bound
+    assert -np.inf < bound <= reference(case.data) + 1e-6
+
+
+def test_prices_lose_nothing_where_suppliers_never_run_out(edited, reference):
+    def plenty(sites):
+        sites.loc[sites.role == "supplier", ["initial_stock", "capacity"]] = 1000, 5000
+        return sites
+
+    case, context = edited(sites=plenty), Context()
+    crew = Crew(formulate(case.instance, Form(charge_ahead=True)).problem, context)
+    nothing = np.zeros(len(case.instance.bids.names))
+    crew.run([nothing] * 10)
+    *_, (bound, _) = Decomposition(case.instance, context).improve(crew, nothing, 1e-4)
+    assert bound == pytest.approx(reference(case.data), rel=1e-6)
+
+
+@pytest.mark.parametrize("name", ["branch-and-sddp", "extensive"])
+@pytest.mark.parametrize(("seed", "weight"), [(3, 0.5), (13, 1.0), (21, 0.2)])
+def test_risk_meets_an_independent_extensive_form(
+    name, seed, weight, random_case, reference, solve, price
+):
+    case = random_case(seed)
+    optimum = reference(case.data, weight, 0.7)
+    assert optimum > reference(case.data) + 1e-3
+    outcome = solve(case.instance, name, risk_weight=weight, risk_level=0.7)
+    assert "CVaR" in outcome.criterion
+    assert outcome.lower_bound == pytest.approx(optimum, rel=1e-6)
+    assert price(case.instance, outcome).bound == pytest.approx(optimum, rel=1e-6)
+
+
+def test_extensive_refuses_a_large_tree_with_its_size(random_case, solve):
+    with pytest.raises(Skipped, match=r"11,111,110 nodes.*branch-and-sddp"):
+        solve(random_case(0, [1] * 7, 10).instance, "extensive")
+
+
+@pytest.mark.parametrize("name", ["branch-and-sddp", "s1", "s3", "spot-only", "myopic"])
+def test_a_run_with_no_time_still_gives_a_usable_plan(name, irregular, expected, solve, price):
+    outcome = solve(irregular.instance, name, Context(time_limit=0))
+    optimum = expected["freight-irregular"]["optimum"]
+    assert outcome.status == "limit"
+    assert (outcome.lower_bound or 0) <= optimum <= price(irregular.instance, outcome).bound
+
+
+@pytest.mark.parametrize("reports", [1, 5, 30])
+def test_an_interrupt_leaves_valid_bounds(reports, irregular, expected, solve, price):
+    seen, context = [], Context()
+
+    def watch(progress):
+        seen.append(progress)
+        context.interrupted = len(seen) >= reports
+
+    context.on_progress = watch
+    outcome = solve(irregular.instance, "branch-and-sddp", context)
+    optimum = expected["freight-irregular"]["optimum"]
+    assert outcome.status == "limit"
+    assert 0 < outcome.lower_bound <= optimum <= price(irregular.instance, outcome).bound + 1e-6
+
+
+def test_a_run_goes_on_from_its_checkpoint(irregular, solve, price, tmp_path):
+    path = tmp_path / "cuts.npz"
+    first = solve(irregular.instance, "branch-and-sddp", Context(checkpoint=path))
+    again = solve(irregular.instance, "branch-and-sddp", Context(checkpoint=path, time_limit=0))
+    assert again.lower_bound == pytest.approx(first.lower_bound)
+    assert price(irregular.instance, again).mean == pytest.approx(first.upper_bound, rel=1e-3)
+
+
+@pytest.mark.parametrize("damaged", [False, True])
+def test_an_unusable_checkpoint_is_set_aside(damaged, random_case, reference, solve, tmp_path):
+    path, case = tmp_path / "cuts.npz", random_case(1)
+    solve(random_case(2).instance, "branch-and-sddp", Context(checkpoint=path))
+    if damaged:
+        path.write_bytes(path.read_bytes()[:200])
+    before = path.read_bytes()
+    outcome = solve(case.instance, "branch-and-sddp", Context(checkpoint=path, gap=1e-7))
+    assert outcome.lower_bound == pytest.approx(reference(case.data), rel=1e-6)
+    assert (tmp_path / "cuts.npz.unused1").read_bytes() == before

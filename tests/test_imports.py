@@ -1,0 +1,55 @@
+"""Imports point down the layers, and no problem imports another."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import hedgehaul
+from hedgehaul.problems import registry
+
+ROOT = Path(hedgehaul.__file__).parent
+LAYERS = ["cli", "api", "study", "report", "store", "problems", "algorithms", "tables", "solver"]
+FILES = [path.relative_to(ROOT) for path in sorted(ROOT.glob("*/**/*.py"))]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse((ROOT / path).read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def test_every_package_has_a_layer():
+    assert {path.parts[0] for path in FILES} == set(LAYERS)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_down(layer):
+    above = LAYERS[: LAYERS.index(layer)]
+    upward = [
+        (str(path), ".".join(name))
+        for path in FILES
+        if path.parts[0] == layer
+        for name in imports(path)
+        if name[0] == "hedgehaul" and name[1:2] and name[1] in above
+    ]
+    assert not upward
+
+
+def test_only_a_problem_imports_itself():
+    strays = [
+        (str(path), ".".join(name))
+        for path in FILES
+        for name in imports(path)
+        if name[:2] == ["hedgehaul", "problems"] and name[2:3] and name[2] in registry.names()
+        if path.parts[:2] != ("problems", name[2])
+    ]
+    assert not strays
+
+
+def test_only_the_solver_layer_imports_a_solver():
+    users = {path.parts[0] for path in FILES for n in imports(path) if n[0] in ("highspy", "cplex")}
+    assert users == {"solver"}
