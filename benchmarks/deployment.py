@@ -66,17 +66,20 @@ def solve(path, method, time_limit):
 def growth(arguments):
     print("family demands relaxation_seconds rounding_steps rounding_ms")
     for family in ("fleet", "fractional"):
-        times = []
+        times = {}
         for demands in SIZES:
             settings = Settings(family=family, demands=demands, days=60)
             instance = from_dataset(generate(settings, arguments.seed)).instance
             context = Context()
             rounding = partial(round_schedule, instance, relax(instance, context).schedule)
-            relaxing = context.elapsed
-            times.append(min(timeit.repeat(rounding, number=1, repeat=7)))
-            print(f"{family} {demands} {relaxing:.1f} {rounding()[1]} {1000 * times[-1]:.1f}")
-        exponent = np.polyfit(np.log(SIZES), np.log(times), 1)[0]
-        print(f"{family}: the rounding's time grows as demands^{exponent:.2f}", flush=True)
+            relaxing, (_, steps) = context.elapsed, rounding()
+            seconds = min(timeit.repeat(rounding, number=1, repeat=7))
+            print(f"{family} {demands} {relaxing:.1f} {steps} {1000 * seconds:.1f}", flush=True)
+            if steps:
+                times[demands] = seconds
+        if len(times) > 1:
+            exponent = np.polyfit(np.log(list(times)), np.log(list(times.values())), 1)[0]
+            print(f"{family}: where there is something to round, time ~ demands^{exponent:.2f}")
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
-from scipy.sparse import vstack
+from scipy.sparse import csr_array, vstack
 
 from hedgehaul.problems.deployment.data import Instance
 from hedgehaul.problems.deployment.schedule import Schedule, source_use
@@ -21,39 +21,39 @@ _NOISE = 1e-7
 
 
 class Rounder:
-    """The variables are numbered docks first, then sources."""
+    """A variable is a dock or source of a split demand. The most valuable are numbered first."""
 
     def __init__(self, instance: Instance, start: Schedule) -> None:
-        self._start = start
         share = np.clip(np.r_[start.dock_share, start.source_share], 0.0, 1.0)
         share = np.where(np.abs(share - share.round()) < _NOISE, share.round(), share)
         units = (share * _ONE).round().astype(np.int64)
         demand = np.r_[start.demands(instance), instance.sources.demand[start.sources]]
         gain = np.r_[instance.date_value[start.docks.date], -instance.sources.cost[start.sources]]
         use = vstack([start.docks.use(instance), source_use(instance, start.sources)], format="csr")
-        self._units: list[int] = units.tolist()
-        self._demand: list[int] = demand.tolist()
-        self._gain: list[float] = gain.tolist()
+        capacity = np.minimum(instance.capacity, len(units)).astype(np.int64)
+        excess = units @ use.astype(np.int64) - capacity * _ONE
 
-        # A variable's resources, in the order of repair: throughput from the smallest group up.
-        size = np.zeros(len(instance.capacity), dtype=int)
-        limits = slice(instance.first_limit, instance.first_supplier)
-        size[limits] = np.diff(instance.members.indptr)[instance.limit_group]
-        owner = np.repeat(np.arange(len(units)), np.diff(use.indptr))
-        ordered = use.indices[np.lexsort((size[use.indices], owner))].tolist()
-        self._resources = [ordered[a:b] for a, b in pairwise(use.indptr.tolist())]
-        self._excess = [-int(most) * _ONE for most in instance.capacity.tolist()]
+        # A demand with one whole dock and one whole source is never touched again.
+        is_source = np.arange(len(units)) >= len(start.docks)
+        settled = (np.bincount(demand) == 2) & (np.bincount(demand, share == 1) == 2)
+        settled &= np.bincount(demand, is_source) == 1
+        live = np.flatnonzero(~settled[demand])
+        live = live[np.lexsort((-gain[live], demand[live], -instance.best_value[demand[live]]))]
+        self._start, self._share, self._live = start, share, live
+        self._units: list[int] = units[live].tolist()
+        self._demand: list[int] = demand[live].tolist()
+        self._gain: list[float] = gain[live].tolist()
+        self._excess: list[int] = excess.tolist()
+        self._resources = _in_order_of_repair(instance, use[live])
         # Dictionaries serve as stacks with removal: the least valuable demand gives way first.
         self._fractional: dict[int, dict[int, None]] = defaultdict(dict)
         self._sides: dict[int, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
-        for variable in np.lexsort((-gain, -instance.best_value[demand])).tolist():
-            self._sides[self._demand[variable]][variable >= len(start.docks)].append(variable)
-            amount, self._units[variable] = self._units[variable], 0
-            self._set(variable, amount)
+        for variable, side in enumerate(is_source[live].tolist()):
+            self._sides[self._demand[variable]][side].append(variable)
+            self._set(variable, self._units[variable])
 
-        for resource, excess in enumerate(self._excess):
-            if excess > 0:
-                self._relieve(resource)
+        for resource in np.flatnonzero(excess > 0).tolist():
+            self._relieve(resource)
         for each in self._sides:
             self._balance(each)
 
@@ -75,7 +75,8 @@ class Rounder:
 
     def schedule(self) -> Schedule:
         """The schedule as it stands."""
-        start, share = self._start, np.array(self._units, dtype=float) / _ONE
+        start, share = self._start, self._share.copy()
+        share[self._live] = np.array(self._units, dtype=float) / _ONE
         dock, source = share[: len(start.docks)], share[len(start.docks) :]
         return Schedule(
             start.docks[dock > 0], dock[dock > 0], start.sources[source > 0], source[source > 0]
@@ -125,6 +126,16 @@ class Rounder:
         """The paper's V: the best dock and source that have a share. Sides are sorted by gain."""
         chosen = [next(v for v in side if self._units[v]) for side in self._sides[demand]]
         return sum(self._gain[v] for v in chosen), chosen
+
+
+def _in_order_of_repair(instance: Instance, use: csr_array) -> list[list[int]]:
+    """Each variable's resources, with the throughput limits from the smallest group up."""
+    size = np.zeros(len(instance.capacity), dtype=int)
+    limits = slice(instance.first_limit, instance.first_supplier)
+    size[limits] = np.diff(instance.members.indptr)[instance.limit_group]
+    owner = np.repeat(np.arange(use.shape[0]), np.diff(use.indptr))
+    ordered = use.indices[np.lexsort((size[use.indices], owner))].tolist()
+    return [ordered[a:b] for a, b in pairwise(use.indptr.tolist())]
 
 
 def round_schedule(instance: Instance, fractional: Schedule) -> tuple[Schedule, int]:
