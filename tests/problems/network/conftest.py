@@ -14,7 +14,7 @@ from hedgehaul.problems.loading import from_dataset
 from hedgehaul.problems.network import PROBLEM
 from hedgehaul.tables.dataset import Dataset
 
-MOST_LEGS = 8
+MOST_LEGS = 9
 
 
 def dataset(arcs, commodities, **scalars):
@@ -130,7 +130,7 @@ def draw(random):
                     "fixed_cost": int(random.choice([0, 20, 40, 40, 70])) * abs(step),
                     "capacity": int(random.choice([4, 10, 30])),
                     "travel_time": travel,
-                    "deviation": int(random.integers(0, travel + 1)),
+                    "deviation": int(random.choice([0, 1, travel // 2, travel - 1, travel])),
                 }
             )
     commodities = []
@@ -148,7 +148,7 @@ def draw(random):
                 "release": release,
                 "due": release + int(random.integers(4, 15)),
                 "holding_cost": holding * int(random.integers(0, 3)),
-                "delay_penalty": int(random.choice([0, 3, 10, 30])),
+                "delay_penalty": int(random.choice([0, 5, 20, 60])),
             }
         )
     return arcs, commodities
@@ -160,9 +160,12 @@ def solved_by_force(seed):
     while True:
         arcs, commodities = draw(random)
         paths = [timely_paths(arcs, commodity) for commodity in commodities]
-        if all(paths) and 5 <= sum(max(map(len, own)) for own in paths) <= MOST_LEGS:
-            break
-    plans = list(every_plan(arcs, commodities))
+        if all(paths) and 6 <= sum(max(map(len, own)) for own in paths) <= MOST_LEGS:
+            plans = list(every_plan(arcs, commodities))
+            # Keep, as a rule, instances in which the cheapest plan is not the sturdiest.
+            worst = [(costs[0], costs[:3].max()) for _, costs in plans]
+            if min(worst)[1] > min(cost for _, cost in worst) or random.random() < 0.05:
+                break
     nominal = min(costs[0] for _, costs in plans)
     budget = int(random.choice([0, 1, 1, 2, 2, 3, 9]))
     target = nominal * random.choice([1, 1.05, 1.2, 1.4])

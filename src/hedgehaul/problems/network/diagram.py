@@ -1,6 +1,9 @@
 """A plan as a time-space diagram."""
 
+import textwrap
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -9,7 +12,7 @@ from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import squareform
 
 from hedgehaul.problems.method import Plan
-from hedgehaul.problems.network.data import Ints, Network
+from hedgehaul.problems.network.data import Floats, Ints, Network
 from hedgehaul.problems.network.design import Design
 from hedgehaul.problems.network.plan import from_plan
 
@@ -47,15 +50,11 @@ def draw_plan(network: Network, plan: Plan) -> Figure:
     size = 28 * weight
     released = (commodities.release, row[commodities.origin])
     axes.scatter(*released, size, "white", edgecolors="0.2", lw=0.8, zorder=3)
-    axes.scatter(*ends[design.last].T, size, np.where(at_risk, AT_RISK, "0.2"), "s", zorder=3)
+    axes.scatter(
+        *ends[design.last].T, size, np.where(at_risk, AT_RISK, "0.2"), marker="s", zorder=3
+    )
     if len(commodities.names) <= MOST_NAMED:
-        arriving: dict[int, list[str]] = {}
-        for name, dispatch in zip(commodities.names, design.last.tolist(), strict=True):
-            arriving.setdefault(dispatch, []).append(_short(name))
-        for dispatch, names in arriving.items():
-            side = 1 if ends[dispatch, 1] < starts[dispatch, 1] else -1
-            place = {"textcoords": "offset points", "ha": "center", "va": "center", "size": 7}
-            axes.annotate(", ".join(names), ends[dispatch], (0, 9 * side), **place)  # type: ignore[arg-type]
+        _name_arrivals(axes, design, ends)
 
     step = -(-len(terminals) // MOST_ROWS)
     labels = [_short(network.nodes[node]) for node in terminals]
@@ -65,6 +64,20 @@ def draw_plan(network: Network, plan: Plan) -> Figure:
     axes.margins(x=0.08)
     figure.legend(handles=_key(), loc="outside lower center", ncols=3, frameon=False)
     return figure
+
+
+def _name_arrivals(axes: Axes, design: Design, ends: Floats) -> None:
+    """Write the commodities' names where they arrive; those that would collide share a label."""
+    network = design.network
+    labels: list[tuple[float, float, list[str]]] = []
+    for commodity in np.lexsort(ends[design.last].T):
+        time, row = ends[design.last[commodity]]
+        if not labels or labels[-1][1] != row or time - labels[-1][0] > network.horizon / 9:
+            labels.append((time, row, []))
+        labels[-1][2].append(_short(network.commodities.names[commodity]))
+    for time, row, names in labels:
+        text = textwrap.fill(", ".join(names), 26)
+        axes.annotate(text, (time, row), (4, 4), textcoords="offset points", size=7, va="bottom")
 
 
 def _terminals(design: Design) -> Ints:

@@ -132,12 +132,14 @@ def _run_to_draw(plans: pd.DataFrame) -> pd.Series:
 
 
 def _ablation(runs: pd.DataFrame) -> pd.DataFrame:
+    if (_switched_off(runs) == "").all():
+        return runs[:0]
     keys = ["instance", "method", "solver", "search"]
     search = runs.get("option.search", pd.Series("", runs.index)).fillna("")
     runs = runs.assign(off=_switched_off(runs), search=search)
     runs = runs.assign(finished=runs["seconds"].where(runs["status"] == "optimal"))
     whole = runs[runs["off"] == ""].groupby(keys)["finished"].mean().rename("reference")
-    runs = runs[runs["off"] != ""].join(whole, on=keys, how="inner")
+    runs = runs[runs["off"] != ""].merge(whole.reset_index(), on=keys)
     runs = runs.assign(slowdown=np.log((runs["finished"] / runs["reference"]).astype(float)))
     groups = runs.groupby(["method", "off"], as_index=False)
     table = groups.agg(

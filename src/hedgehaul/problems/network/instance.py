@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import pandas as pd
 from hedgehaul.problems.network.data import TARGET_MARGIN, Arcs, Commodities, Ints, Network
 from hedgehaul.problems.network.windows import windows
 from hedgehaul.tables.dataset import Dataset, Fault, InputError
+from hedgehaul.tables.names import suggestion
 from hedgehaul.tables.schema import Column, Schema, Table
 
 COMMODITIES_PER_SHIFT = 20  # the usual budget is 5 % of the commodities, rounded up
@@ -59,6 +59,7 @@ SCHEMA = Schema(
                 _amount("deviation", "How much longer or shorter a trip can be.", False),
             ),
             key=("origin", "destination"),
+            matrix=("origin", "destination", "travel_time"),
         ),
         Table(
             "commodities",
@@ -166,8 +167,7 @@ def describe(network: Network) -> dict[str, float | str]:
 
 
 def unknown(kind: str, name: str, known: tuple[str, ...]) -> str:
-    nearest = get_close_matches(name, known, n=1)
-    return f"unknown {kind} {name!r}" + (f"; did you mean {nearest[0]!r}?" if nearest else "")
+    return f"unknown {kind} {name!r}{suggestion(name, known)}"
 
 
 def _arc_faults(arcs: pd.DataFrame) -> Iterator[Fault]:

@@ -18,7 +18,7 @@ from hedgehaul.problems.network.methods.legs import Legs
 from hedgehaul.problems.network.methods.model import dot
 
 
-def exposure(legs: Legs, model: Any, block: Any, charges: Charges, chains: bool) -> Any:
+def exposure(legs: Legs, model: Any, block: Any, charges: Charges, chains: bool) -> list[Any]:
     """Fill `block`, and return a lower bound on what the adversary gains beyond its charges.
 
     With `chains` it may also slow several dispatches of one leader to make that leader late. That
@@ -58,9 +58,8 @@ def exposure(legs: Legs, model: Any, block: Any, charges: Charges, chains: bool)
             )
             rows.add(gain >= sum(singly))
             rows.add(gain >= sum(chained) - float(rate[own[0]]) * slack)
-            singly = [gain]
-        gains += singly
-    return pyo.quicksum(gains)
+        gains.append(gain if chains else sum(singly))
+    return gains
 
 
 def _overruns(legs: Legs, model: Any, block: Any) -> list[Any]:

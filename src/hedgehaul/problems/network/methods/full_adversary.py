@@ -10,7 +10,11 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from hedgehaul.problems.method import Skipped
 from hedgehaul.problems.network.adversary import Adversary
+
+MOST_COLUMNS = 1_000_000
+SECONDS_A_COLUMN = 3e-5
 
 
 class FullAdversary(Adversary):
@@ -19,6 +23,12 @@ class FullAdversary(Adversary):
         network = design.network
         arcs, commodities = network.arcs, network.commodities
         goods, lanes = range(len(commodities.names)), range(len(arcs.origin))
+        columns = 2 * len(lanes) * len(goods) ** 2
+        if columns > MOST_COLUMNS or columns * SECONDS_A_COLUMN > self.context.time_limit:
+            raise Skipped(
+                f"The unreduced subproblem has {columns:,} variables, too many for memory or "
+                "for the time limit. Leave reduce_subproblem on."
+            )
         slots = list(product(lanes, goods))
         used = [(dispatch.arc, dispatch.members[0]) for dispatch in design.dispatches]
         members = {slot: d.members for slot, d in zip(used, design.dispatches, strict=True)}

@@ -1,6 +1,5 @@
 """What column-and-constraint generation does alike for the robust and the satisficing model."""
 
-import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +11,7 @@ from hedgehaul.problems.network.data import Floats
 from hedgehaul.problems.network.design import Design, Dispatch
 from hedgehaul.problems.network.methods.full_adversary import FullAdversary
 from hedgehaul.problems.network.methods.legs import Legs
-from hedgehaul.problems.network.methods.master import Master
+from hedgehaul.problems.network.methods.master import Found, Master
 from hedgehaul.problems.network.methods.model import second_stage
 from hedgehaul.problems.network.methods.options import RobustOptions
 from hedgehaul.problems.network.methods.timing import timing
@@ -42,8 +41,8 @@ class NetworkGame(ABC):
         self.lower = 0.0
         self._scenarios: set[bytes] = set()
         self._priced: dict[tuple[Dispatch, ...], Priced] = {}
-        self._bundle: list[Floats] = []
-        self._pricing_seconds = 0.0
+        self.bundle: list[Floats] = []
+        self.pricing_seconds = 0.0
 
     @abstractmethod
     def estimate(self, nominal_cost: float, harms: Floats) -> tuple[float, float]:
@@ -58,10 +57,6 @@ class NetworkGame(ABC):
     @abstractmethod
     def prepare(self, master: Master) -> None:
         """Give the master its objective."""
-
-    @abstractmethod
-    def confine(self) -> None:
-        """Tighten the master with the bounds so far."""
 
     @abstractmethod
     def constrain(self, master: Master, block: Any, scenario: Floats) -> None:
@@ -82,8 +77,8 @@ class NetworkGame(ABC):
             if workshop.master is None:
                 self._search_to_the_end()
             else:
-                self._master = workshop.master
-                self.prepare(self._master)
+                self.master = workshop.master
+                self.prepare(self.master)
                 iterations = generate(self, context, loose_gap=loose_gap).iterations
         lower, upper = min(self.lower, self.best.value), self.guarantee()
         status: Status = "optimal" if context.closed(lower, upper) else workshop.unfinished
@@ -102,62 +97,75 @@ class NetworkGame(ABC):
         return kind(design, self.context)
 
     def extra_cost(self, block: Any, scenario: Floats, most_shifted: int | None = None) -> Any:
-        legs, model = self._master.legs, self._master.model
+        legs, model = self.master.legs, self.master.model
         bounds = timing(legs, scenario, most_shifted)
         return second_stage(legs, model, block, bounds, self.options.lateness_cuts)
 
     def propose(self, gap: float) -> Proposal[Priced]:
-        self._bundle = []
-        if not self.context.closed(self.lower, self.best.value):
-            self.confine()
-            seconds = self.workshop.master_seconds - 2 * self._pricing_seconds
-            found = self._master.solve(self.best.design, gap, seconds)
-            if found.bound is not None:
-                self.lower = max(self.lower, found.bound)
-            self._price_bundle(found.designs)
-            if not found.finished:
-                self._bundle = []
-                self.context.report(min(self.lower, self.best.value), self.guarantee())
-                self._search_to_the_end()
+        self.bundle = []
+        if not self.context.closed(self.lower, self.best.value) and not self.round(gap):
+            self.bundle = []
+            self.context.report(min(self.lower, self.best.value), self.guarantee())
+            self._search_to_the_end()
         return Proposal(self.best, min(self.lower, self.best.value))
 
+    def round(self, gap: float) -> bool:
+        """Solve the master, take its bound and price its designs. False if time ran short."""
+        found = self.solve_master(gap)
+        if found.bound is not None:
+            self.lower = max(self.lower, found.bound)
+        self.study(found.designs)
+        return found.finished
+
+    def solve_master(self, gap: float) -> Found:
+        seconds = self.workshop.master_seconds - 2 * self.pricing_seconds
+        return self.master.solve(self.best.design, gap, seconds)
+
+    def has_time_to_build(self, master: Master, size: float = 1) -> bool:
+        """Whether a block of `size` times the first stage can still be of use."""
+        return self.workshop.master_seconds > size * master.building_seconds
+
+    def learn(self, priced: list[Priced]) -> None:  # noqa: B027
+        """Take from a round's designs whatever else the master can use."""
+
     def attack(self, plan: Priced) -> Attack[Floats]:
-        return Attack(self._bundle, self.guarantee())
+        return Attack(self.bundle, self.guarantee())
 
     def add(self, scenario: Floats) -> None:
-        if self.workshop.master_seconds > self._master.building_seconds:
+        if self.has_time_to_build(self.master):
             self._scenarios.add(scenario.tobytes())
-            block = self._master.new_block()
-            self.constrain(self._master, block, scenario)
-            self._master.session.load(block)
+            block = self.master.new_block()
+            self.constrain(self.master, block, scenario)
+            self.master.session.load(block)
 
     def _search_to_the_end(self) -> None:
         """Spend the rest of the time on a better design. The lower bound stays as it is."""
         if not self.context.closed(self.lower, self.best.value):
-            seconds = self.context.remaining * 0.95 - 2 * self._pricing_seconds
+            seconds = self.context.remaining * 0.95 - 2 * self.pricing_seconds
             design = self.workshop.last_design(self.best.design, seconds, self.estimate)
             self.best = min(self.best, self._price_once(design), key=lambda priced: priced.value)
 
-    def _price_bundle(self, designs: list[Design]) -> None:
-        """The master's best design, and of its other incumbents the one that is truly best."""
+    def study(self, designs: list[Design]) -> None:
+        """Bundle the scenario of the master's best design with that of its truly best other."""
         priced = [
             self._price_once(design)
             for design in designs[: 1 + POOL * self.options.bundle]
-            if self.context.remaining > self._pricing_seconds
+            if self.context.remaining > self.pricing_seconds
         ]
         self.best = min([self.best, *priced], key=lambda one: one.value)
+        self.learn(priced)
         fresh = {}
         for one in priced[:1] + sorted(priced[1:], key=lambda one: one.value):
-            scenario = self.scenario(self._master.legs, one)
+            scenario = self.scenario(self.master.legs, one)
             if scenario.any() and scenario.tobytes() not in self._scenarios:
                 fresh[scenario.tobytes()] = scenario
             if len(fresh) == 2:
                 break
-        self._bundle = list(fresh.values())
+        self.bundle = list(fresh.values())
 
     def _price_once(self, design: Design) -> Priced:
         if design.dispatches not in self._priced:
             began = self.context.elapsed
             self._priced[design.dispatches] = self.price(design)
-            self._pricing_seconds = self.context.elapsed - began
+            self.pricing_seconds = self.context.elapsed - began
         return self._priced[design.dispatches]

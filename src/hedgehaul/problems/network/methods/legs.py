@@ -112,15 +112,17 @@ class Legs:
 
 
 def count_seats(network: Network, options: MasterOptions) -> int:
-    """How many seats `Legs` would have, near enough, without making them."""
+    """How many seats `Legs` would have, without making them."""
     usable, earliest, latest = _windows(network, options)
     legs = usable.sum(axis=0)
-    pairs = int((legs * (legs - 1) // 2).sum())
     if options.incompatible_pairs:
-        for arc in np.flatnonzero(legs > 1):
+        usable = usable & (earliest <= latest + network.time_tolerance)
+    sharing = usable.sum(axis=0)
+    pairs = int((sharing * (sharing - 1) // 2).sum())
+    if options.incompatible_pairs:
+        for arc in np.flatnonzero(sharing > 1):
             opens, closes = earliest[usable[:, arc], arc], latest[usable[:, arc], arc]
-            closes = np.sort(np.maximum(opens, closes)) + network.time_tolerance
-            pairs -= int(np.searchsorted(closes, opens).sum())
+            pairs -= int(np.searchsorted(np.sort(closes) + network.time_tolerance, opens).sum())
     return int(legs.sum()) + pairs * (1 if options.break_symmetry else 2)
 
 

@@ -39,6 +39,7 @@ class Master:
         self.model = first_stage(legs)
         self.model.objective = pyo.Objective(expr=self.model.nominal_cost)
         self.session = context.session(self.model)
+        self.session.configure(heuristics=not legs.options.local_search)
         self._sits = self.session.columns(self.model.sits)
         self._blocks = 0
         self.building_seconds = context.elapsed - began

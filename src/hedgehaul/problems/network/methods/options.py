@@ -1,5 +1,7 @@
 """The accelerations. None of them changes the optimum."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from hedgehaul.problems.method import Options
@@ -40,4 +42,18 @@ class RobustOptions(MasterOptions):
     )
 
 
-ACCELERATIONS = tuple(RobustOptions.model_fields)
+class SatisficingOptions(RobustOptions):
+    cluster_cuts: bool = Field(
+        default=True,
+        description="Remember the worst case of each group of commodities that travel together.",
+    )
+    trial_fragility: bool = Field(
+        default=True, description="Near the end, test one fragility at a time: it is faster."
+    )
+    search: Literal["ratio", "bisection"] = Field(
+        default="ratio",
+        description="How a plan's fragility is found: Dinkelbach's ratio iteration or bisection.",
+    )
+
+
+ACCELERATIONS = tuple(name for name in SatisficingOptions.model_fields if name != "search")

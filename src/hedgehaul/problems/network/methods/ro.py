@@ -53,18 +53,19 @@ class RobustGame(NetworkGame):
         block.price = price = pyo.Var(domain=pyo.NonNegativeReals)
         block.objective = pyo.Objective(expr=master.model.nominal_cost + block.worst_extra)
         master.session.load(block)
-        if exposed and self.workshop.master_seconds > 2 * master.building_seconds:
+        if exposed and self.has_time_to_build(master, 2):
             self._charges = Charges(master, price)
             block = master.new_block()
             gain = exposure(master.legs, master.model, block, self._charges, chains=False)
-            block.worst = pyo.Constraint(expr=self._worst_extra >= self.budget * price + gain)
+            block.worst = pyo.Constraint(expr=self._worst_extra >= self.budget * price + sum(gain))
             master.session.load(block)
 
-    def confine(self) -> None:
+    def round(self, gap: float) -> bool:
         if self._charges is not None:
             # An optimal design's worst case is at least its nominal cost plus budget x price.
             extra = max(self.best.value - self._nominal_bound, 0.0)
             self._charges.confine(0.0, extra / self.budget / self.workshop.network.cost_unit)
+        return super().round(gap)
 
     def constrain(self, master: Master, block: Any, scenario: Floats) -> None:
         extra = self.extra_cost(block, scenario, self.budget)

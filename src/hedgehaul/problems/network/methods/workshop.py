@@ -84,7 +84,7 @@ class Workshop:
 
     @cached_property
     def floor(self) -> float:
-        """A bound on the nominal cost: each commodity's cheapest path, in vehicles that are full."""
+        """A bound on the nominal cost: each commodity's cheapest path, in full vehicles."""
         network = self.network
         arcs, commodities = network.arcs, network.commodities
         by_unit = network.graph(arcs.unit_cost + arcs.fixed_cost / arcs.capacity)

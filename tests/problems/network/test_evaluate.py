@@ -1,0 +1,109 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hedgehaul.algorithms.context import Context
+from hedgehaul.problems.evaluation import InfeasiblePlan, Trial
+from hedgehaul.problems.loading import from_dataset, load
+from hedgehaul.problems.network import fragility, simulate
+from hedgehaul.problems.network.adversary import PathAdversary, cost_ceiling
+from hedgehaul.problems.network.evaluate import evaluate
+from hedgehaul.problems.network.methods.full_adversary import FullAdversary
+from hedgehaul.problems.network.plan import from_plan
+from hedgehaul.tables.dataset import Dataset
+
+
+def ring(*commodities, **scalars):
+    """A to B to C to A: each arc takes 10 ± 4 and costs 100."""
+    arcs = pd.DataFrame({"origin": list("ABC"), "destination": list("BCA")}).assign(
+        unit_cost=0, fixed_cost=100, capacity=10, travel_time=10, deviation=4
+    )
+    columns = ["commodity", "origin", "destination", "release", "due"]
+    table = pd.DataFrame(commodities, columns=columns).assign(quantity=1, delay_penalty=8)
+    return from_dataset(Dataset("network", scalars, {"arcs": arcs, "commodities": table})).instance
+
+
+def legs(*rows):
+    """Each row is four letters: commodity, origin, destination and dispatch."""
+    columns = ["commodity", "origin", "destination", "dispatch"]
+    return {"legs": pd.DataFrame(map(list, rows), columns=columns)}
+
+
+@pytest.mark.parametrize("seed", range(14))
+def test_worst_case_and_fragility_of_any_plan_are_those_of_brute_force(by_force, seed):
+    case = by_force(seed)
+    for plan in case.plans[:: math.ceil(len(case.plans) / 4)]:
+        result = evaluate(case.network, Trial(plan.plan, 5, criterion="fragility"), Context())
+        assert result.metrics["nominal_cost"] == pytest.approx(plan.nominal)
+        assert result.worst_case == pytest.approx(plan.ro)
+        assert result.metrics.get("fragility", math.inf) == pytest.approx(plan.rs, abs=1e-6)
+        assert result.bound == result.metrics.get("fragility")
+        design = from_plan(case.network, plan.plan)
+        assert cost_ceiling(design, case.network.budget) >= plan.ro - 1e-9
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_papers_subproblem_and_bisection_agree_with_brute_force(by_force, seed):
+    case = by_force(seed)
+    plan = min(case.plans, key=lambda plan: plan.nominal)
+    design = from_plan(case.network, plan.plan)
+    worst = FullAdversary(design, Context()).worst(case.network.budget)
+    assert (worst.cost, worst.bound) == pytest.approx((plan.ro, plan.ro))
+    found = fragility.by_bisection(PathAdversary(design, Context()), case.network.target)
+    assert (found.lower, found.upper) == pytest.approx((plan.rs, plan.rs), abs=1e-5)
+
+
+def test_simulation_matches_the_closed_form_for_one_trip():
+    # Travel is uniform on [6, 14] and 12 is on time: late one time in four, by 1 on average.
+    network = ring(("k", "A", "B", 0, 12), target=108)
+    result = evaluate(network, Trial(legs("kAB1"), 200_000), Context())
+    assert result.mean == pytest.approx(102, abs=2 * result.half_width)
+    assert result.metrics["cost_p95"] == pytest.approx(100 + 8 * 1.6, abs=0.1)
+    assert result.metrics["on_time_share"] == pytest.approx(0.75, abs=0.005)
+    assert result.metrics["over_target_chance"] == pytest.approx(0.125, abs=0.005)
+    assert result.worst_case == result.bound == pytest.approx(116)
+    assert result.tables["worst_case"].to_numpy().tolist() == [["A", "B", "k", 4]]
+
+
+def test_draws_depend_on_the_seed_but_not_on_labels_rows_or_batches(monkeypatch):
+    network = ring(("k", "A", "C", 0, 21), ("m", "B", "C", 9, 21), target=300)
+
+    def draws(plan, seed=0):
+        return evaluate(network, Trial(plan, 50), Context(seed=seed)).draws
+
+    first = draws(legs("kAB1", "kBC2", "mBC2"))
+    monkeypatch.setattr(simulate, "CELLS", 14)
+    assert np.allclose(first, draws(legs("mBCx", "kBCx", "kABx")))
+    assert not np.allclose(first, draws(legs("kAB1", "kBC2", "mBC2"), seed=1))
+
+
+def test_without_a_target_every_plan_is_held_to_the_usual_one(cases, solve):
+    network = replace(load(cases / "network-budget-1.json").instance, target=None)
+    trial = Trial(solve(network, "ro").plan, 10, policy={"target": np.array([9999.0])})
+    assert evaluate(network, trial, Context()).metrics["target"] == 696
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        (["kAB1", "mBC2"], "'k' has no leg from 'B'"),
+        (["kAC1", "mBC2"], "there is no arc from 'A' to 'C'"),
+        (["kAB1", "kBC2", "mBC3", "mCA4"], "'m' has a leg off its path"),
+        (["kAB1", "kBC2", "zBC3"], "unknown commodity 'z'"),
+        (["kAB1", "kBZ2", "mBC3"], "unknown terminal 'Z'"),
+        (["kAB1", "kBC2", "mBC2"], "'m' arrives at 20 .* due time 15"),
+    ],
+)
+def test_a_broken_plan_is_refused_in_the_users_names(rows, message):
+    network = ring(("k", "A", "C", 0, 30), ("m", "B", "C", 0, 15))
+    with pytest.raises(InfeasiblePlan, match=message):
+        evaluate(network, Trial(legs(*rows), 10), Context())
+
+
+def test_dispatches_that_wait_for_each_other_are_refused():
+    network = ring(("k", "A", "C", 0, 99), ("m", "B", "A", 0, 99), ("n", "C", "B", 0, 99))
+    with pytest.raises(InfeasiblePlan, match="circle"):
+        from_plan(network, legs("kAB1", "kBC1", "mBC1", "mCA1", "nCA1", "nAB1"))

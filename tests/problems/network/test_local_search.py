@@ -1,0 +1,54 @@
+import math
+
+import numpy as np
+import pytest
+
+from hedgehaul.algorithms.context import Context
+from hedgehaul.problems.loading import from_dataset
+from hedgehaul.problems.network.design import Design
+from hedgehaul.problems.network.generate import Settings, generate
+from hedgehaul.problems.network.methods.legs import Legs, count_seats
+from hedgehaul.problems.network.methods.local_search import LocalSearch
+from hedgehaul.problems.network.methods.options import MasterOptions
+from hedgehaul.problems.network.methods.timetable import Timetable
+from hedgehaul.problems.network.methods.workshop import Workshop
+
+
+@pytest.fixture(scope="module")
+def loose():
+    """So much slack that dispatches could wait for each other in a circle."""
+    settings = Settings(nodes=5, arcs=6, commodities=25, slack=4, deviation=0.9)
+    return from_dataset(generate(settings, 0)).instance
+
+
+def alone(network):
+    return Workshop(network, MasterOptions(local_search=False), Context()).first_design()
+
+
+def test_the_running_cost_stays_true_through_many_moves(loose):
+    seen = []
+
+    def estimate(cost, harms):
+        seen.append(cost)
+        return cost, math.inf
+
+    design = LocalSearch(loose, Context()).improve(alone(loose), 800, math.inf, estimate)
+    assert design.on_time
+    assert design.nominal_cost == pytest.approx(min(seen))
+    assert design.nominal_cost < 0.7 * alone(loose).nominal_cost
+
+
+def test_the_cost_of_slowing_a_trip_is_what_simulation_gives(loose):
+    table = Timetable(LocalSearch(loose, Context()).improve(alone(loose), 300, math.inf))
+    design = Design(loose, table.dispatches())
+    trips = sorted(table.trips(), key=lambda trip: (trip.arc, sorted(trip.after)))
+    simulated = design.run(np.eye(len(trips))).cost - design.nominal_cost
+    assert simulated.max() > 0
+    assert [table.cost_of_slowing(trip) for trip in trips] == pytest.approx(simulated, abs=1e-5)
+
+
+@pytest.mark.parametrize("off", [None, "prune_arcs", "incompatible_pairs", "break_symmetry"])
+def test_seats_are_counted_without_making_them(off):
+    network = from_dataset(generate(Settings(commodities=15), 1)).instance
+    options = MasterOptions(**({off: False} if off else {}))
+    assert count_seats(network, options) == len(Legs(network, options).rider)
