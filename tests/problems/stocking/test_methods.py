@@ -169,6 +169,12 @@ def test_ccg_lies_inside_the_papers_bounds_on_a_medium_city(city, solve, price):
     assert price(instance, outcome.plan).worst_case == pytest.approx(outcome.upper_bound)
 
 
+def test_ccg_pools_zones_as_well_as_the_affine_rules_do(city, solve):
+    instance = city(alpha=0.9)
+    rules = solve(instance, "iadr", Context(gap=1e-5)).upper_bound
+    assert solve(instance, "ccg").upper_bound <= rules + 1e-6
+
+
 class Expiring(Context):
     """Runs out of time once it has been asked so often."""
 

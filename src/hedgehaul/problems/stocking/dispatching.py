@@ -1,5 +1,6 @@
 """The dispatch policy that a plan stands for, with its worst case."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -28,7 +29,8 @@ def dispatcher(item: Item, plan: ItemPlan) -> Dispatcher:
     if plan.policy is not None:
         return plan.policy
     held = plan.stock > 0
-    if held.any() and recursion.work(item.at(held), plan.stock[held]) <= recursion.MAX_WORK:
+    few = held.any() and math.prod((plan.stock + 1).tolist()) <= recursion.MAX_STATES
+    if few and recursion.work(item.at(held), plan.stock[held]) <= recursion.MAX_WORK:
         return _Best(recursion.solve(item.at(held), plan.stock[held]), held)
     return Zones.cheapest(item, held)
 

@@ -3,9 +3,9 @@
 from hedgehaul.tables.schema import Column, Schema, Table
 
 _MOST = 1e9  # units; sums of them stay exact in floating point
-_WAREHOUSE = Column("warehouse", "name", "A local warehouse.", references="warehouses.warehouse")
-_CUSTOMER = Column("customer", "name", "A customer.", references="central.customer")
-_ITEM = Column("item", "name", "An item.", references="central.item")
+WAREHOUSE = Column("warehouse", "name", "A local warehouse.", references="warehouses.warehouse")
+CUSTOMER = Column("customer", "name", "A customer.", references="central.customer")
+ITEM = Column("item", "name", "An item.", references="central.item")
 _SLOT = Column("slot", "integer", "A time slot of the period, from 1.", minimum=1, maximum=10_000)
 _TIME = Column("time", "number", "Delivery time, in the unit of the targets.", False, 0.0, 0)
 _PLACE = (
@@ -18,7 +18,7 @@ def _cost(doc: str, name: str = "cost") -> Column:
     return Column(name, "number", doc, minimum=0)
 
 
-def _units(name: str, doc: str, required: bool = True) -> Column:
+def units(name: str, doc: str, required: bool = True) -> Column:
     return Column(name, "integer", doc, required, None if required else 0, 0, _MOST)
 
 
@@ -57,7 +57,7 @@ SCHEMA = Schema(
         Table(
             "holding",
             "The items that each warehouse can stock.",
-            (_WAREHOUSE, _ITEM, _cost("The cost of a unit in stock at the start of a slot.")),
+            (WAREHOUSE, ITEM, _cost("The cost of a unit in stock at the start of a slot.")),
             key=("warehouse", "item"),
             matrix=("warehouse", "item", "cost"),
         ),
@@ -65,10 +65,12 @@ SCHEMA = Schema(
             "lanes",
             "Local deliveries. A lane that is not listed cannot be used.",
             (
-                _WAREHOUSE,
-                _CUSTOMER,
-                _ITEM,
-                _cost("The cost of delivering and replenishing a unit, before any penalty."),
+                WAREHOUSE,
+                CUSTOMER,
+                ITEM,
+                _cost(
+                    "The cost of delivering and replenishing a unit, before any lateness penalty."
+                ),
                 _TIME,
             ),
             key=("warehouse", "customer", "item"),
@@ -90,8 +92,8 @@ SCHEMA = Schema(
             "targets",
             "Promised delivery times. A slower delivery is late and pays a penalty.",
             (
-                _CUSTOMER,
-                _ITEM,
+                CUSTOMER,
+                ITEM,
                 _cost("The promised delivery time.", "target"),
                 _cost("The penalty for a unit, for each unit of time late.", "penalty"),
             ),
@@ -102,11 +104,11 @@ SCHEMA = Schema(
             "demand",
             "Ranges of demand; a missing row is no demand. Give this table or orders.",
             (
-                _CUSTOMER,
-                _ITEM,
+                CUSTOMER,
+                ITEM,
                 _SLOT,
-                _units("low", "The fewest units ordered.", required=False),
-                _units("high", "The most units ordered."),
+                units("low", "The fewest units ordered.", required=False),
+                units("high", "The most units ordered."),
             ),
             key=("customer", "item", "slot"),
             required=False,
@@ -114,7 +116,7 @@ SCHEMA = Schema(
         Table(
             "budgets",
             "Limits on demand over all customers; a missing row is no limit.",
-            (_ITEM, _SLOT, _units("total", "The most units ordered in the slot.")),
+            (ITEM, _SLOT, units("total", "The most units ordered in the slot.")),
             key=("item", "slot"),
             required=False,
         ),
@@ -123,10 +125,10 @@ SCHEMA = Schema(
             "Past orders, from which ranges and budgets are estimated. Rows add up.",
             (
                 Column("period", "name", "A past period, such as a date. Each needs a row."),
-                _CUSTOMER,
-                _ITEM,
+                CUSTOMER,
+                ITEM,
                 _SLOT,
-                _units("quantity", "The units ordered."),
+                units("quantity", "The units ordered."),
             ),
             required=False,
         ),
@@ -134,11 +136,11 @@ SCHEMA = Schema(
             "rates",
             "For simulation only: demand is the rounded mean of a Poisson and a beta-binomial.",
             (
-                _CUSTOMER,
-                _ITEM,
+                CUSTOMER,
+                ITEM,
                 _SLOT,
                 Column("rate", "number", "The Poisson mean.", minimum=0, maximum=_MOST),
-                _units("trials", "The beta-binomial's trials; both its shapes are 0.25."),
+                units("trials", "The beta-binomial's trials; both its shapes are 0.25."),
             ),
             key=("customer", "item", "slot"),
             required=False,
@@ -146,7 +148,7 @@ SCHEMA = Schema(
         Table(
             "customers",
             "Where the customers are, for the map only.",
-            (_CUSTOMER, *_PLACE),
+            (CUSTOMER, *_PLACE),
             key=("customer",),
             required=False,
         ),
@@ -170,7 +172,7 @@ PLAN = Schema(
         Table(
             "stock",
             "The base stock, to which each warehouse is refilled every period.",
-            (_SOURCE, _ORDER[0], _units("units", "The units in stock at the start of a period.")),
+            (_SOURCE, _ORDER[0], units("units", "The units in stock at the start of a period.")),
             key=("warehouse", "item"),
             matrix=("warehouse", "item", "units"),
         ),

@@ -32,7 +32,8 @@ class AdversarialOptions(Options):
 
 
 def solve(instance: Instance, options: AdversarialOptions, context: Context) -> Outcome:
-    ruled = best_rules(instance, False, context, share=0.5)
+    with context.within(context.remaining / 2):
+        ruled = best_rules(instance, False, context)
     paths = [binding_paths(rules, options.cut) for rules in ruled.rules]
     pairs = list(zip(instance.items, paths, strict=True))
     count = sum(int(((own > 0) * item.useful.sum(axis=1)).sum()) for item, own in pairs)

@@ -42,8 +42,8 @@ class Ruled(NamedTuple):
         return [ItemPlan(rules.full_cover(), rules) for rules in self.rules]
 
 
-def best_rules(instance: Instance, history: bool, context: Context, share: float = 1.0) -> Ruled:
-    """The best rules found in a share of the time, their worst case worked out from them alone."""
+def best_rules(instance: Instance, history: bool, context: Context) -> Ruled:
+    """The best rules found in the time, with their worst case worked out from the rules alone."""
     count = sum(_coefficient_count(item, history) for item in instance.items)
     if count > _MAX_COEFFICIENTS:
         raise Skipped(
@@ -67,7 +67,7 @@ def best_rules(instance: Instance, history: bool, context: Context, share: float
             np.concatenate([session.columns(model.pyomo.open), *columns]),
             np.concatenate([stocked(best.plans), guess]),
         )
-        solution = clock.solve(session, context, context.gap, share)
+        solution = clock.solve(session, context, context.gap)
         if solution.objective is not None:
             values = np.rint(session.values()).astype(np.int64)
             found = [model.rules(k, values[part].tolist()) for k, part in enumerate(columns)]

@@ -2,7 +2,6 @@
 
 import heapq
 import math
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -10,18 +9,22 @@ from pydantic import Field
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.method import Method, Options, Outcome, Status
+from hedgehaul.solver.solution import SolverError
 
 from .. import recursion
 from ..demand import Bools
 from ..instance import Instance
 from ..plan import to_tables
+from ..zones import Zones
 from . import clock
 from .master import Master
+from .pooling import pooled_zones
 from .search import promising_warehouses
 from .siting import relaxed_cost
 from .stock_bound import StockBound
 from .stock_plan import Guarantee, by_recursion, by_zones, total_cost
 
+_REMEMBERED = 100  # paths that the next set of warehouses starts from
 _PATIENCE = 10  # sets without a better plan, once only the plan can still improve
 
 
@@ -48,7 +51,7 @@ class _Search:
         self.instance, self.options, self.context = instance, options, context
         self.best: list[Guarantee] = []
         self.upper = math.inf
-        self.planned: dict[bytes, list[Guarantee]] = {}
+        self.planned: set[bytes] = set()
         self.examined: dict[bytes, float] = {}
         self.improved_at = self.solved = 0
         everywhere = np.ones(len(instance.warehouses), dtype=bool)
@@ -95,11 +98,12 @@ class _Search:
         same = _Node(max(bound, node.bound), -2 * self.solved, node.sure, node.possible)
         if bound >= self.upper:
             return []
-        plans = self.plan_zones(opened)
+        if opened.tobytes() not in self.planned:
+            self.plan_zones(opened)
         doubt = np.minimum(extent, 1 - extent)
         if doubt.max() < 1e-6 and opened.tobytes() not in self.examined:
-            if bound <= node.bound + 1e-9 * self.upper:
-                self.examine(opened, plans, same.bound, master)
+            if bound <= node.bound + 1e-9 * self.upper:  # else another node may now come first
+                self.examine(opened, same.bound, master)
             return [same]
         if not free.any():
             return []
@@ -110,21 +114,20 @@ class _Search:
         ]
 
     def plan_zones(self, opened: Bools) -> list[Guarantee]:
-        if (key := opened.tobytes()) not in self.planned:
-            self.planned[key] = [by_zones(i, opened, self.context) for i in self.instance.items]
-            self.offer(self.planned[key])
-        return self.planned[key]
+        self.planned.add(opened.tobytes())
+        plans = [by_zones(Zones.cheapest(i, opened), self.context) for i in self.instance.items]
+        self.offer(plans)
+        return plans
 
     def offer(self, plans: list[Guarantee]) -> None:
         if (cost := total_cost(self.instance, plans)) < self.upper * (1 - 1e-12):
             self.upper, self.best, self.improved_at = cost, list(plans), len(self.examined)
             self.context.report(self.lower, self.upper)
 
-    def examine(
-        self, opened: Bools, plans: list[Guarantee], inherited: float, master: Master
-    ) -> None:
+    def examine(self, opened: Bools, inherited: float, master: Master) -> None:
         """Improve the plans for these warehouses, and raise their bound as far as is of any use."""
         items, context = self.instance.items, self.context
+        plans = self.plan_zones(opened)
         bounds = [relaxed_cost(item, opened) for item in items]
         fixed = float(self.instance.fixed_cost @ opened)
         enough = min(self.weakest_examined, self.upper)
@@ -133,43 +136,52 @@ class _Search:
         def bound() -> float:
             return max(fixed + sum(bounds), inherited)
 
+        def consider(k: int, plan: Guarantee) -> None:
+            # Nearest zones are cheaper on an ordinary day, so they give way only to a real gain.
+            if plan.cost < plans[k].cost * (1 - context.gap / 2 - 1e-12):
+                plans[k] = plan
+                self.offer(plans)
+
         for k, item in enumerate(items):
             serving = opened & (item.usable_stock[0] > 0)
             if plans[k].cost - bounds[k] <= tolerance or not serving.any():
                 continue
+            consider(k, by_zones(pooled_zones(item, serving), context))
             if bound() < enough:
                 paths = StockBound(item, serving, context)
-                for proved in paths.rising(tolerance):
+                for proved in paths.rising(tolerance, master.prices[k][-_REMEMBERED:]):
                     bounds[k] = max(bounds[k], proved)
                     if bound() >= enough or plans[k].cost - bounds[k] <= tolerance:
                         break
                 master.add_cuts(k, paths.binding_prices())
             if (
                 self.options.recursion
-                and plans[k].cost - bounds[k] > tolerance
+                and not context.closed(bounds[k], plans[k].cost)
                 and not context.closed(bound(), self.upper)
                 and recursion.work(item.at(serving)) <= recursion.MAX_WORK / 5
             ):
-                exact = by_recursion(item, serving, context)
+                consider(k, exact := by_recursion(item, serving, context))
                 bounds[k] = exact.cost
-                if exact.cost < plans[k].cost * (1 - 1e-12):
-                    plans[k] = exact
-                    self.offer(plans)
         self.examined[opened.tobytes()] = bound()
 
 
 def solve(instance: Instance, options: CcgOptions, context: Context) -> Outcome:
     search = _Search(instance, options, context)
-    status: Status = "limit"
-    with suppress(clock.OutOfTime):
+    status: Status = "feasible"
+    message = ""
+    try:
         search.run()
-        status = "feasible"
+    except clock.OutOfTime:
+        status = "limit"
+    except SolverError as error:
+        message = f"The search ended early, with bounds that hold: {error}."
     return Outcome(
         "optimal" if context.closed(search.lower, search.upper) else status,
         objective=search.upper,
         lower_bound=search.lower,
         upper_bound=search.upper,
         plan=to_tables(instance, [guarantee.plan for guarantee in search.best]),
+        message=message,
         details={"sets": len(search.examined), "nodes": search.solved},
     )
 

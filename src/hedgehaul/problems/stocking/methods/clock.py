@@ -27,10 +27,10 @@ def builder(context: Context) -> Callable[[], None]:
     return in_time
 
 
-def solve(session: Session, context: Context, gap: float = 0.0, share: float = 1.0) -> Solution:
-    """Solve a model that has an optimum, within a share of the time left."""
+def solve(session: Session, context: Context, gap: float = 0.0) -> Solution:
+    """Solve a model that has an optimum, within the time left."""
     check(context)
-    solution = session.solve(share * context.remaining, gap)
+    solution = session.solve(context.remaining, gap)
     if solution.status not in ("optimal", "limit"):
         raise SolverError(f"a model that has an optimum ended as {solution.status}")
     return solution

@@ -9,6 +9,7 @@ from .. import recursion
 from ..demand import Bools
 from ..instance import Instance
 from ..plan import to_tables
+from ..zones import Zones
 from . import clock
 from .search import promising_warehouses
 from .siting import relaxed_cost
@@ -25,7 +26,7 @@ def solve(instance: Instance, options: Options, context: Context) -> Outcome:
     if step * len(instance.warehouses) > _MAX_SCREENING:
         raise _too_large()
     start = promising_warehouses(instance, context)
-    best = [by_zones(item, start, context) for item in items]
+    best = [by_zones(Zones.cheapest(item, start), context) for item in items]
     upper, lower = total_cost(instance, best), 0.0
     status: Status = "optimal"
     solved = 0

@@ -26,6 +26,7 @@ class Master:
     def __init__(self, instance: Instance, context: Context) -> None:
         self._instance, self._context, self._in_time = instance, context, clock.builder(context)
         items, warehouses = range(len(instance.items)), range(len(instance.warehouses))
+        self.prices: list[list[Floats]] = [[] for _ in items]  # of each item's cuts
         self._model = model = location_model(len(warehouses))
         model.stock = pyo.Var(items, warehouses, domain=pyo.NonNegativeReals)
         model.cost = pyo.Var(items, domain=pyo.NonNegativeReals)
@@ -44,6 +45,7 @@ class Master:
         self._open, self._cost = session.columns(model.open), session.columns(model.cost)
         self._stock = session.columns(model.stock).reshape(len(items), -1)
         session.set_integer(self._open, False)
+        session.configure(short_resolves=True)
 
     def _dearest(
         self, item: Item, choices: dict[tuple[int, ...], tuple[Any, Any]], slots_paid: int
@@ -84,6 +86,7 @@ class Master:
         if not prices:
             return
         item = self._instance.items[k]
+        self.prices[k] += prices
         rows = np.zeros((len(prices), self._cost.max() + 1))
         rows[:, self._stock[k]] = np.array(prices) - item.stock_cost
         rows[:, self._cost[k]] = 1.0

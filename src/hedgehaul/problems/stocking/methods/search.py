@@ -11,13 +11,17 @@ from .siting import unit_costs
 
 def promising_warehouses(instance: Instance, context: Context) -> Bools:
     """Add, drop and swap warehouses while the relaxed worst case falls, in a fifth of the time."""
-    deadline = context.remaining * 0.8
+    with context.within(context.remaining / 5):
+        return _search(instance, context)
+
+
+def _search(instance: Instance, context: Context) -> Bools:
     opened = np.zeros(len(instance.warehouses), dtype=bool)
     best, improved = np.inf, True
     while improved:
         improved = False
         for dropped in [None, *np.flatnonzero(opened)]:
-            while context.remaining >= deadline and not context.expired:
+            while not context.expired:
                 kept = opened & (np.arange(len(opened)) != dropped)
                 cost, found = _best_addition(instance, kept)
                 if cost >= best * (1 - 1e-12):

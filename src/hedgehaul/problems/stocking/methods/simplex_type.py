@@ -31,6 +31,12 @@ class _Neighbours(NamedTuple):
     down: Ints
     units: Ints
 
+    def apply(self, move: int, path: Ints) -> Ints:
+        moved = path.copy()
+        moved.flat[self.up[move]] += self.units[move]
+        moved.flat[self.down[move]] -= self.units[move]
+        return moved
+
 
 class _Climber:
     """Steepest ascent. Only strict gains are taken, so no vertex is visited twice.
@@ -58,28 +64,29 @@ class _Climber:
             self.moves += 1
 
     def best_neighbour(self, path: Ints) -> Ints | None:
-        moves = self.neighbours(path)
-        best, value = None, self.cost(path)
-        ceiling, counted = np.full(len(moves.units), np.inf), 0
+        """The first of the dearest neighbours, whatever the size of a batch; None if none gains."""
+        moves, value = self.neighbours(path), self.cost(path)
+        margin = 1e-10 * max(value, 1.0)
+        ceiling = np.full(len(moves.units), np.inf)
+        solved, counted = np.zeros(len(ceiling), dtype=bool), 0
         while True:
             clock.check(self.context)
             for fixed, prices in list(self.known.values())[counted:]:
                 gains = moves.units * (prices[moves.up] - prices[moves.down])
                 np.minimum(ceiling, fixed + prices @ path.ravel() + gains, out=ceiling)
             counted = len(self.known)
-            batch: list[Ints] = []
-            while len(batch) < self.context.threads and ceiling.max(initial=0) > _above(value):
-                chosen = ceiling.argmax()
-                ceiling[chosen] = -np.inf
-                batch.append(path.copy())
-                batch[-1].flat[moves.up[chosen]] += moves.units[chosen]
-                batch[-1].flat[moves.down[chosen]] -= moves.units[chosen]
-            if not batch:
-                return best
-            self.solve(batch)
-            for neighbour in batch:
-                if (cost := self.cost(neighbour)) > _above(value):
-                    best, value = neighbour, cost
+            if ceiling.max(initial=0) <= value + 2 * margin:
+                return None
+            first = int((ceiling >= ceiling.max() - margin).argmax())
+            if solved[first]:
+                return moves.apply(first, path)
+            batch = [first]
+            solved[first] = True
+            for _ in range(self.context.threads - 1):
+                if (hopes := np.where(solved, 0, ceiling)).max() > value + 2 * margin:
+                    batch.append(int(hopes.argmax()))
+                    solved[batch[-1]] = True
+            self.solve([moves.apply(move, path) for move in batch])
 
     def neighbours(self, path: Ints) -> _Neighbours:
         parts = []
@@ -120,10 +127,6 @@ class _Climber:
 def _padded(array: np.ndarray) -> np.ndarray:
     """With one more customer, who stands for the unused budget and costs nothing."""
     return np.pad(array, ((0, 0), (0, 0), (0, 1)))
-
-
-def _above(value: float) -> float:
-    return value + 1e-10 * max(value, 1.0)
 
 
 def solve(instance: Instance, options: SimplexOptions, context: Context) -> Outcome:

@@ -6,7 +6,7 @@ source at those prices. That holds by weak duality even for a dispatcher who see
 so the search for paths and prices may be a heuristic and the bound is still proved.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyomo.environ as pyo
@@ -42,13 +42,17 @@ class StockBound:
         self._binding: list[Floats] = []
         self._router = Transport(item, item.net_cost.mean(axis=0), context)
 
-    def rising(self, tolerance: float) -> Iterator[float]:
-        """Proved bounds, one a round, until no path gains more than `tolerance` on the stock."""
+    def rising(self, tolerance: float, known: Sequence[Floats] = ()) -> Iterator[float]:
+        """Proved bounds, one a round, until no path gains more than `tolerance` on the stock.
+
+        `known` are the binding prices of other sets of warehouses, to start from.
+        """
         item, session, context = self._item, self._session, self._context
         saving = np.where(item.useful, item.central_cost - item.net_cost, 0).max(axis=(0, 2))
         drains = list(np.diag(saving))
         self._add([item.stock_cost, np.zeros(len(saving)), saving, *drains])
-        recent: list[Floats] = []
+        if known:
+            self._add([price[self._opened] for price in known])
         whole = False
         for _ in range(_MAX_ROUNDS):
             solution = clock.solve(session, context, context.gap / 10)
@@ -62,9 +66,8 @@ class StockBound:
                 self._binding = [self._prices[n] for n in np.flatnonzero(session.duals() > 1e-12)]
             stock = values[self._stock]
             to_beat = values[self._cost[0]] - item.stock_cost @ stock + tolerance
-            gaining = self._gaining(stock, [*self._binding, *recent], to_beat)
+            gaining = self._gaining(stock, self._binding, to_beat)
             gaining = gaining or self._gaining(stock, self._starts(saving), to_beat)
-            recent = gaining[: len(saving)]
             if gaining:
                 self._add(gaining)
             elif whole:
@@ -84,8 +87,15 @@ class StockBound:
         return [*np.diag(saving), *starts]
 
     def _gaining(self, stock: Floats, starts: list[Floats], to_beat: float) -> list[Floats]:
-        found = sorted((self._climb(stock, start) for start in starts), key=lambda f: -f[0])
-        return list({p.round(9).tobytes(): p for value, p in found if value > to_beat}.values())
+        """Prices that beat the bound, best first; enough for a round is one a warehouse."""
+        found = {}
+        for start in starts:
+            value, price = self._climb(stock, start)
+            if value > to_beat:
+                found[price.round(9).tobytes()] = value, price
+            if len(found) > len(stock):
+                break
+        return [price for _, price in sorted(found.values(), key=lambda pair: -pair[0])]
 
     def _climb(self, stock: Floats, price: Floats) -> tuple[float, Floats]:
         """Alternate the worst path for the prices and the best prices for the path."""

@@ -26,9 +26,9 @@ def total_cost(instance: Instance, guarantees: list[Guarantee]) -> float:
     return float(instance.fixed_cost @ opened) + sum(guarantee.cost for guarantee in guarantees)
 
 
-def by_zones(item: Item, opened: Bools, context: Context) -> Guarantee:
-    """Nearest-warehouse zones, each stocked so that demand has little to gain by draining it."""
-    zones = Zones.cheapest(item, opened)
+def by_zones(zones: Zones, context: Context) -> Guarantee:
+    """Each zone stocked so that demand has little to gain by draining it."""
+    item = zones.item
 
     def guarantee(allowance: float) -> Guarantee:
         stock = zones.deterrent_stock(allowance)

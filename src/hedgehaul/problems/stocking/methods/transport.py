@@ -29,6 +29,7 @@ class Transport:
             rule=lambda m, j: sum(m.ship[i, j] for i in np.flatnonzero(usable[:, j]).tolist()) <= 0,
         )
         self._session = session = context.session(model)
+        session.configure(presolve=False, short_resolves=True)
         session.set_costs(session.columns(model.ship), (cost - item.central_cost)[usable])
         self._stock, self._demand = session.rows(model.stock), session.rows(model.demand)
 

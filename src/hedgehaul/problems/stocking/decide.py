@@ -1,0 +1,103 @@
+"""What to ship at the end of a slot, under a plan's policy."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from hedgehaul.algorithms.context import Context
+from hedgehaul.problems.method import Plan, Policy
+from hedgehaul.tables.dataset import Dataset, Fault, InputError
+from hedgehaul.tables.schema import Column, Schema, Table
+
+from .demand import Ints
+from .dispatching import dispatcher
+from .instance import Instance
+from .reading import from_tables
+from .schema import CUSTOMER, ITEM, WAREHOUSE, units
+
+SITUATION = Schema(
+    "stocking",
+    (Column("slot", "integer", "The slot that is ending, from 1.", minimum=1),),
+    (
+        Table(
+            "on_hand",
+            "The stock before this slot's shipments. A missing row is none.",
+            (WAREHOUSE, ITEM, units("units", "The units on hand.")),
+            key=("warehouse", "item"),
+            matrix=("warehouse", "item", "units"),
+        ),
+        Table(
+            "orders",
+            "This period's orders; rows add up. Only rules on the history need earlier slots.",
+            (
+                CUSTOMER,
+                ITEM,
+                Column("slot", "integer", "Its slot; blank for this one.", False, minimum=1),
+                units("quantity", "The units ordered."),
+            ),
+        ),
+    ),
+)
+
+
+def example(instance: Instance, plan: Plan) -> Dataset:
+    """The first slot, with full shelves and a demand that uses the budget."""
+    orders = []
+    for item in instance.items:
+        demand = item.demand.worst(np.ones(item.demand.low.shape))[0]
+        orders += [(instance.customers[j], item.name, demand[j]) for j in np.flatnonzero(demand)]
+    return Dataset(
+        "stocking",
+        {"slot": 1},
+        {
+            "on_hand": plan["stock"],
+            "orders": pd.DataFrame(orders, columns=["customer", "item", "quantity"]),
+        },
+    )
+
+
+def decide(
+    instance: Instance, plan: Plan, policy: Policy, situation: Dataset, context: Context
+) -> Plan:
+    """The local shipments, and the rest of the orders, which go to the central warehouse."""
+    plans = from_tables(instance, plan)[1]
+    base = np.array([own.stock for own in plans])
+    now, held = situation.scalars["slot"], situation.tables["on_hand"]
+    orders = situation.tables["orders"].fillna({"slot": now}).astype({"slot": np.int64})
+    names = pd.Index([item.name for item in instance.items])
+    shelves = names.get_indexer(held["item"]), _places(instance.warehouses, held["warehouse"])
+    if faults := list(_faults(instance, now, orders, held["units"].to_numpy(), base[shelves])):
+        raise InputError(faults)
+    on_hand = np.zeros_like(base)
+    on_hand[shelves] = held["units"]
+    seen = np.zeros((len(names), now, len(instance.customers)), dtype=np.int64)
+    cells = names.get_indexer(orders["item"]), orders["slot"] - 1
+    np.add.at(seen, (*cells, _places(instance.customers, orders["customer"])), orders["quantity"])
+    local, central = [], []
+    for k, (item, own) in enumerate(zip(instance.items, plans, strict=True)):
+        shipped = dispatcher(item, own).dispatch(on_hand[k][None], seen[k][None])[0]
+        rest = seen[k, -1] - shipped.sum(axis=0)
+        for i, j in np.argwhere(shipped).tolist():
+            local.append((instance.warehouses[i], instance.customers[j], item.name, shipped[i, j]))
+        central += [(instance.customers[j], item.name, rest[j]) for j in np.flatnonzero(rest)]
+    return {
+        "local": pd.DataFrame(local, columns=["warehouse", "customer", "item", "units"]),
+        "central": pd.DataFrame(central, columns=["customer", "item", "units"]),
+    }
+
+
+def _places(names: tuple[str, ...], column: pd.Series) -> Ints:
+    return pd.Index(names).get_indexer(pd.Index(column))
+
+
+def _faults(
+    instance: Instance, now: int, orders: pd.DataFrame, held: Ints, base: Ints
+) -> Iterator[Fault]:
+    if now > (last := instance.items[0].slots):
+        yield Fault(f"{now} is after the last slot, {last}", column="slot")
+    for row in np.flatnonzero(orders["slot"] > now).tolist():
+        yield Fault(f"the order is from after this slot, {now}", "orders", row, "slot")
+    for row in np.flatnonzero(held > base).tolist():
+        cause = f"{held[row]} is more than the plan's base stock, {base[row]}"
+        yield Fault(cause, "on_hand", row, "units")
