@@ -67,6 +67,7 @@ def write_chapter(database: Path, folder: Path, problem: str) -> Chapter:
     A section that breaks is named on the page and logged, and the others are still shown.
     """
     with reading(database) as connection, figure_style():
+        connection.execute("SET threads = 1")
         study = ProblemView(connection, problem, method_colours(connection))
         verdict, crossed = checks.audit(connection, problem)
         notices, failed = checks.failures(connection, problem)

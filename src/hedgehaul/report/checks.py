@@ -91,21 +91,21 @@ def _crossing(proved: bool, rows: pd.DataFrame) -> Notice:
 def _flagged(connection: duckdb.DuckDBPyConnection, problem: str) -> list[Notice]:
     rows = connection.execute(
         """
-        SELECT flag, count(*), list(DISTINCT label ORDER BY label), min(instance),
+        SELECT severity, flag, count(*), list(DISTINCT label ORDER BY label), min(instance),
             arg_min(coalesce(e.message, ''), instance)
         FROM flags JOIN runs USING (run_id) LEFT JOIN evaluations AS e USING (run_id)
         WHERE problem = ? AND flag NOT LIKE 'crossed%'
-        GROUP BY flag ORDER BY flag
+        GROUP BY ALL ORDER BY ALL
         """,
         [problem],
     ).fetchall()
     return [
         Notice(
-            "error",
+            severity,
             f"{flag.capitalize()}: {counted(count, 'run')} of {listed(labels)}, as on {instance}"
             + (f": {shortened(message, 240)}" if flag == "infeasible plan" and message else "."),
         )
-        for flag, count, labels, instance, message in rows
+        for severity, flag, count, labels, instance, message in rows
     ]
 
 

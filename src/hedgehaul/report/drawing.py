@@ -14,7 +14,6 @@ from hedgehaul.report.wording import shortened
 
 _MOST = 16
 _MARKERS = "osD^vP<>Xph*"
-_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)))
 
 
 def drawn_labels(study: ProblemView, present: Iterable[str]) -> tuple[list[str], str]:
@@ -26,21 +25,30 @@ def drawn_labels(study: ProblemView, present: Iterable[str]) -> tuple[list[str],
     labels = [label for label in study.labels if label in known]
     if len(labels) <= _MOST:
         return labels, ""
-    turns = _turns(study, labels)
+    seen: Counter[str] = Counter()
+    turns = {}
+    for label in labels:
+        turns[label] = seen[study.methods[label]]
+        seen[study.methods[label]] += 1
     kept = set(sorted(labels, key=turns.__getitem__)[:_MOST])
-    note = f" The {_MOST} of {len(labels)} methods and variants that rank first are drawn."
+    note = f" Of {len(labels)} variants, {_MOST} are drawn, each method's best first."
     return [label for label in labels if label in kept], note
 
 
 def marks(study: ProblemView, label: str) -> dict[str, Any]:
-    """A label's colour, marker and dashes, so that hue is never the only difference."""
-    turn = _turns(study, study.labels)[label]
-    colour = study.colour(label)
+    """A label's colour, marker and dashes, so that hue is never the only difference.
+
+    The marker is the variant's. A variant's run on a second solver is hollow and dashed.
+    """
+    variant, colour = study.variants[label], study.colour(label)
+    variants = sorted(set(study.variants.values()))
+    twins = sum(other == variant for other in study.variants.values())
+    hollow = twins > 1 and study.solvers[label] != "highs"
     return {
         "color": colour,
-        "marker": _MARKERS[study.labels.index(label) % len(_MARKERS)],
-        "linestyle": _DASHES[turn % len(_DASHES)],
-        "markerfacecolor": "white" if turn % 2 else colour,
+        "marker": _MARKERS[variants.index(variant) % len(_MARKERS)],
+        "linestyle": (0, (4, 1.5)) if hollow else "-",
+        "markerfacecolor": "white" if hollow else colour,
         "markersize": 4.5,
         "linewidth": 1.4,
     }
@@ -100,13 +108,3 @@ def percent_scale(axes: Axes, axis: str, largest: float) -> None:
 def diagonal(axes: Axes) -> None:
     """The line of equal values, on axes that share their scale and limits."""
     axes.plot([0, 1], [0, 1], transform=axes.transAxes, color="#999999", linewidth=0.8, zorder=1)
-
-
-def _turns(study: ProblemView, labels: Sequence[str]) -> dict[str, int]:
-    """For each label, how many before it have its colour."""
-    seen: Counter[str] = Counter()
-    turns = {}
-    for label in labels:
-        turns[label] = seen[study.colour(label)]
-        seen[study.colour(label)] += 1
-    return turns

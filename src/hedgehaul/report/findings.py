@@ -61,8 +61,7 @@ def _margins(study: ProblemView, board: pd.DataFrame, runs: pd.DataFrame) -> Ite
     priced = runs.dropna(subset="shortfall")
     means = priced.groupby(["label", "instance"])[["shortfall", "counted_seconds"]].mean()
     others = board[board["label"].isin(priced["label"]) & (board["label"] != leader["label"])]
-    variants = dict(zip(runs["label"], runs["variant"], strict=True))
-    others = others[others["label"].map(variants) != variants[leader["label"]]]
+    others = others[others["label"].map(study.variants) != study.variants[leader["label"]]]
     others = others.drop_duplicates("method")
     chosen = others[(others.reset_index().index < 2) | (others["method"] == study.baseline)]
     for label, method in chosen[["label", "method"]].to_numpy():

@@ -55,6 +55,9 @@ class ProblemView:
         ]
         order = sorted(range(len(places)), key=places.__getitem__)
         self.results = results.iloc[order].reset_index(drop=True)
+        firsts = self.results.drop_duplicates("label").set_index("label")
+        self.variants: dict[str, str] = firsts["variant"].to_dict()
+        self.solvers: dict[str, str] = firsts["solver"].to_dict()
         self._built = lru_cache(maxsize=16)(self._build)
 
     def query(self, sql: str, **values: Any) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """The container of a result file: a zip of a JSON head, JSON tables and NumPy arrays.
 
-Every member has a CRC, so a cut or altered file is recognised when it is read.
+Every member has a CRC, so a cut or altered file is recognised when it is read. That covers a power
+cut too, so a write does not wait for the disk, which takes longer than many a solve.
 """
 
 import io

@@ -14,8 +14,6 @@ def replacing(target: Path) -> Iterator[Path]:
     draft = target.with_name(f".{secrets.token_hex(8)}.part")
     try:
         yield draft
-        with draft.open("rb+") as written:
-            os.fsync(written.fileno())
         os.replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)

@@ -7,8 +7,6 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-import duckdb
-
 from hedgehaul.problems import registry
 from hedgehaul.problems.evaluation import Evaluation
 from hedgehaul.problems.method import Outcome
@@ -17,7 +15,7 @@ from hedgehaul.store.archive import DamagedRecord, open_archive
 from hedgehaul.store.atomic import replacing
 from hedgehaul.store.database import FORMAT
 from hedgehaul.store.labels import name_runs
-from hedgehaul.store.loader import Loader
+from hedgehaul.store.loader import Loader, loading
 from hedgehaul.store.provenance import Provenance
 from hedgehaul.store.published import published_rows
 
@@ -35,23 +33,15 @@ def build_database(
     """
     target = Path(target)
     with replacing(target) as draft:
-        try:
-            with duckdb.connect(str(draft)) as connection:
-                _fill(connection, files, study, dict(config or {}))
-                connection.execute("CHECKPOINT")
-        finally:
-            Path(f"{draft}.wal").unlink(missing_ok=True)
+        with loading(draft) as loader:
+            _fill(loader, files, study, dict(config or {}))
         # A log left by someone who wrote to the old database would keep the new one from opening.
         Path(f"{target}.wal").unlink(missing_ok=True)
 
 
-def _fill(
-    connection: duckdb.DuckDBPyConnection, files: Iterable[ResultFile], study: str, config: Head
-) -> None:
+def _fill(loader: Loader, files: Iterable[ResultFile], study: str, config: Head) -> None:
     sql = resources.files("hedgehaul.store")
-    connection.execute("SET threads = 1; SET enable_progress_bar = false")
-    connection.execute((sql / "schema.sql").read_text(encoding="utf-8"))
-    loader = Loader(connection)
+    loader.connection.execute((sql / "schema.sql").read_text(encoding="utf-8"))
     heads = _read_all(files, loader)
     instances, solves, evaluations = heads["instance"], heads["solve"], heads["evaluation"]
     _check_names(instances, solves, evaluations)
@@ -73,7 +63,7 @@ def _fill(
     runs = [_run(head, priced.get(head["run_id"])) for head in solves]
     name_runs(runs)
     loader.insert("runs", runs)
-    connection.execute((sql / "views.sql").read_text(encoding="utf-8"))
+    loader.connection.execute((sql / "views.sql").read_text(encoding="utf-8"))
 
 
 def _read_all(files: Iterable[ResultFile], loader: Loader) -> dict[str, list[Head]]:
@@ -92,7 +82,6 @@ def _read_all(files: Iterable[ResultFile], loader: Loader) -> dict[str, list[Hea
             heads[head["kind"]].append(head)
     if damaged:
         raise DamagedRecord(damaged)
-    loader.flush()
     return heads
 
 
@@ -108,13 +97,12 @@ def _read(path: Path, overrides: Mapping[str, Any], loader: Loader) -> Head:
     if tables is None:
         return head
     if head["kind"] == "instance":
-        loader.add("instance_tables", head["problem"], head["name"], tables)
+        loader.add_texts("instance_tables", head["problem"], head["name"], tables)
     elif head["kind"] == "solve":
-        loader.add("plans", head["run_id"], tables)
+        loader.add_texts("plans", head["run_id"], tables)
     else:
-        loader.add("evaluation_tables", head["run_id"], tables)
-        if len(arrays["draws"]):
-            loader.add("draws", head["run_id"], arrays["draws"], arrays.get("weights"))
+        loader.add_texts("evaluation_tables", head["run_id"], tables)
+        loader.add_draws(head["run_id"], arrays["draws"], arrays.get("weights"))
     return head
 
 

@@ -46,7 +46,7 @@ class Comparison:
 
 
 def compare(old: Path, new: Path, slower: float = 1.25, tolerance: float = 1e-6) -> Comparison:
-    """A time changes by a factor of `slower` or more, any other figure by a relative `tolerance`."""
+    """A time has changed from a factor of `slower`, any other figure past `tolerance`."""
     before, after = _runs(old), _runs(new)
     pairs, removed, added = _match(before, after)
     found = [list(_changes(*pair, slower, tolerance)) for pair in pairs]

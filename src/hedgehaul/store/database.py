@@ -34,13 +34,13 @@ def reading(where: Path) -> Iterator[duckdb.DuckDBPyConnection]:
         )
         try:
             try:
-                _attach(connection, path)
+                attach(connection, path)
             except (duckdb.IOException, duckdb.BinderException):
                 # DuckDB's own shell opens for writing, which locks every reader out of the file.
                 folder = stack.enter_context(
                     tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
                 )
-                _attach(connection, Path(shutil.copyfile(path, Path(folder, _FILE))))
+                attach(connection, Path(shutil.copyfile(path, Path(folder, _FILE))))
             [(version,)] = connection.execute("SELECT format FROM study").fetchall()
         except (duckdb.Error, OSError, ValueError) as error:
             raise InputError(
@@ -55,8 +55,8 @@ def reading(where: Path) -> Iterator[duckdb.DuckDBPyConnection]:
         yield connection
 
 
-def _attach(connection: duckdb.DuckDBPyConnection, path: Path) -> None:
-    # Attaching, unlike connecting, never hands back this process's copy of a file since replaced.
+def attach(connection: duckdb.DuckDBPyConnection, path: Path, options: str = "READ_ONLY") -> None:
+    """Attaching, unlike connecting, never gives this process's copy of a file since replaced."""
     quoted = str(path.absolute()).replace("'", "''")
-    connection.execute(f"ATTACH '{quoted}' AS hedgehaul (TYPE duckdb, READ_ONLY)")
+    connection.execute(f"ATTACH '{quoted}' AS hedgehaul (TYPE duckdb, {options})")
     connection.execute("USE hedgehaul; SET enable_progress_bar = false")

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+_INFINITIES = ("Infinity", "-Infinity")
+
 
 def dumps(value: Any) -> str:
-    """JSON has no NaN or infinity: they become null and the strings "inf" and "-inf"."""
+    """NaN, which JSON lacks, becomes null, and the infinities "Infinity" and "-Infinity"."""
     try:
         text = _ENCODER.encode(value)
     except ValueError:
@@ -21,7 +23,7 @@ def dumps(value: Any) -> str:
 
 def restored(values: Mapping[str, Any]) -> dict[str, Any]:
     """Named values with the infinities that `dumps` wrote as strings."""
-    return {name: float(v) if v in ("inf", "-inf") else v for name, v in values.items()}
+    return {name: float(v) if v in _INFINITIES else v for name, v in values.items()}
 
 
 def decode_values(text: str) -> dict[str, Any]:
@@ -77,7 +79,7 @@ def _finite(value: Any) -> Any:
     if isinstance(value, np.generic | np.ndarray):
         return _finite(value.tolist())
     if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
+        return None if math.isnan(value) else _INFINITIES[value < 0]
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

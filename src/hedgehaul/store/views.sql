@@ -123,10 +123,11 @@ SELECT unnest([lower_run_id, upper_run_id]), severity,
     CASE severity WHEN 'error' THEN 'crossed bounds' ELSE 'crossed sampled bound' END
 FROM audit
 UNION
-SELECT run_id, 'error', 'infeasible, yet another run has a plan'
+-- Only a warning: a method's own model may be stricter than the problem.
+SELECT run_id, 'warning', 'infeasible, yet another run has a plan'
 FROM results
 QUALIFY status = 'infeasible' AND bool_or(
-    evaluation_status = 'evaluated' AND proved
+    evaluation_status = 'evaluated' AND plan_value IS NOT NULL
 ) OVER (PARTITION BY problem, instance, criterion);
 COMMENT ON VIEW flags IS 'Runs with an infeasible plan, or that contradict another run';
 

@@ -97,18 +97,21 @@ def _figure(study: ProblemView, table: pd.DataFrame) -> Exhibit:
     table = table[table["group"].isin(groups)]
     rows = {group: row for row, group in enumerate(groups)}
 
-    figure = Figure(figsize=(7, 0.8 + len(groups) * np.clip(0.06 * len(labels), 0.28, 0.5)))
-    gaps, times = figure.subplots(1, 2, sharey=True)
+    figure = Figure(figsize=(8, 0.8 + len(groups) * np.clip(0.06 * len(labels), 0.28, 0.5)))
+    gaps, plans, times = figure.subplots(1, 3, sharey=True)
     for label, shift in zip(labels, np.linspace(-0.42, 0.42, len(labels) + 2)[1:-1], strict=True):
         own = table[table["label"] == label]
         heights = own["group"].map(rows) + shift
         gaps.plot(own["gap"].clip(0, 100), heights, **dots(study, label))
+        plans.plot(own["shortfall"].clip(0, 100), heights, **dots(study, label))
         times.plot(own["seconds"].clip(lower=SHORTEST_SECONDS), heights, **dots(study, label))
-    for axes in (gaps, times):
+    for axes in (gaps, plans, times):
         name_rows(axes, groups)
     gaps.set_xlabel("Mean gap (%)")
     percent_scale(gaps, "x", table["gap"].clip(0, 100).max())
+    plans.set_xlabel("Plan behind the best (%)")
+    percent_scale(plans, "x", table["shortfall"].clip(0, 100).max())
     times.set(xscale="log", xlabel="Mean time (s)")
     legend(figure, study, labels, lines=False)
-    caption = "A method has a gap where it has both bounds. Gaps over 100 % are drawn at 100 %."
+    caption = "Means. A gap needs both bounds from the method. Over 100 % is drawn at 100 %."
     return Exhibit("gaps-and-times", "Gaps and times by group", caption + note, figure)

@@ -28,7 +28,11 @@ def profiles(study: ProblemView) -> Iterator[Exhibit]:
     runs = study.results.assign(
         ratio=time_ratios(study.results), behind=100 * study.results["shortfall"].fillna(np.inf)
     )
+    contested = runs.groupby(["instance", "criterion"])["label"].transform("nunique") > 1
+    runs = runs[contested | (not contested.any())]
     labels, note = drawn_labels(study, runs["label"][runs["status"] != "skipped"])
+    if contested.any() and not contested.all():
+        note += " Runs that no other method competes with are left out."
     if not (runs["finished"].any() or np.isfinite(runs["behind"]).any()):
         return
     slowest = 1.5 * np.max(runs["ratio"][np.isfinite(runs["ratio"])].to_numpy(), initial=1.5)

@@ -69,13 +69,12 @@ def _figure(study: ProblemView, pairs: pd.DataFrame) -> Exhibit:
     times = pairs[["highs_seconds", "cplex_seconds"]].clip(lower=SHORTEST_SECONDS)
     figure = Figure(figsize=(5, 3.6))
     axes = figure.subplots()
-    variants = dict(zip(pairs["highs_label"], pairs["variant"], strict=True))
     for label in labels:
         axes.plot(*times[pairs["highs_label"] == label].to_numpy().T, **dots(study, label))
     span = times.min().min() / 1.5, times.max().max() * 1.5
     axes.set(xscale="log", yscale="log", xlim=span, ylim=span)
     axes.set(xlabel="Time on HiGHS (s)", ylabel="Time on CPLEX (s)")
     diagonal(axes)
-    legend(figure, study, [], more=[(variants[label], dots(study, label)) for label in labels])
+    legend(figure, study, [], more=[(study.variants[name], dots(study, name)) for name in labels])
     caption = "A mark is a method on an instance. Under the diagonal CPLEX is faster."
     return Exhibit("solver-times", "Times on CPLEX and on HiGHS", caption + note, figure)
