@@ -105,7 +105,7 @@ class HighsSession(Session):
             for name in _HEURISTICS:
                 self._set(f"mip_heuristic_run_{name}", heuristics)
         if short_resolves is not None:
-            # Steepest-edge weights are recomputed after each new row, which a few pivots never repay.
+            # Devex: steepest-edge weights for each new row cost more than a few pivots repay.
             self._set("simplex_dual_edge_weight_strategy", 1 if short_resolves else -1)
 
     def solve(self, time_limit: float = np.inf, gap: float = 0.0) -> Solution:

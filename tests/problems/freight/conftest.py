@@ -138,10 +138,10 @@ def reference_optimum(data, weight=0.0, level=0.9, contracts=True):
     for path in itertools.product(*by_stage):
         chance, costs = np.prod([s.probability for s in path]), []
         loads = [column("load", k, path[: depth[arc[1]]]) for k, arc in enumerate(arcs)]
-        for load, (_, _, cost, size) in zip(loads, arcs, strict=True):
-            costs.append((load, cost))
+        for cargo, (_, _, cost, size) in zip(loads, arcs, strict=True):
+            costs.append((cargo, cost))
             if size is not None:
-                rows.append(([(load, 1), (size, -1)], -np.inf, 0))
+                rows.append(([(cargo, 1), (size, -1)], -np.inf, 0))
         for site in t["sites"]:
             sign, total = (1 if site.role == "supplier" else -1), site.initial_stock
             for period in range(1, horizon + 1):
@@ -150,8 +150,8 @@ def reference_optimum(data, weight=0.0, level=0.9, contracts=True):
                 costs += [(stock, site.holding_cost), (backlog, site.backlog_cost)]
                 total += sign * volume.get((path[depth[period] - 1].scenario, site.site, period), 0)
                 moved = [
-                    (load, sign)
-                    for load, (lane, leaves, _, _) in zip(loads, arcs, strict=True)
+                    (cargo, sign)
+                    for cargo, (lane, leaves, _, _) in zip(loads, arcs, strict=True)
                     if (lane.origin == site.site and leaves <= period)
                     or (lane.destination == site.site and leaves + lane.transit_periods <= period)
                 ]

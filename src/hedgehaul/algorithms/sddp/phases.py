@@ -86,7 +86,7 @@ class Phases:
         return choice
 
     def _lift_master(self, choice: Choice, integer: bool) -> Floats:
-        """Alternate between the master, its choices fixed, and the first stage, until they agree."""
+        """Alternate between the master, its choices fixed, and the first stage until they agree."""
         design, tolerance = self._problem.design, self._schedule.lifting
         taken = choice.design > 0
         lower = design.minimum * taken * integer

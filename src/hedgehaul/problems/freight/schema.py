@@ -24,7 +24,7 @@ SCHEMA = Schema(
         Column(
             "scenarios_per_stage",
             "integer",
-            "How many scenarios to make from forecast and history when the table scenarios is empty.",
+            "How many scenarios to make from forecast and history, if none are listed.",
             required=False,
             default=10,
             minimum=1,

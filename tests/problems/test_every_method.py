@@ -1,0 +1,106 @@
+"""What every registered method promises, whatever its problem."""
+
+import math
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from hedgehaul.algorithms.context import Context
+from hedgehaul.problems import registry
+from hedgehaul.problems.evaluation import Trial
+from hedgehaul.problems.loading import from_dataset, load
+from hedgehaul.problems.running import final_bounds, run_evaluation, run_method
+from hedgehaul.solver.highs import HighsSession
+
+CASES = Path(__file__).parents[1] / "cases"
+# Each problem's reference instance, and the name of its optimum under each criterion.
+REFERENCES = {
+    "deployment": ("deployment-fractional", {"value": "optimum"}),
+    "freight": ("freight-irregular", {"expected cost": "optimum"}),
+    "location": ("location-one-period", {"worst-case profit": "exact"}),
+    "network": ("network-budget-1", {"worst-case cost": "robust", "fragility": "fragility"}),
+    "stocking": ("stocking-budget-2", {"worst-case cost": "optimum"}),
+}
+# The paper's sample size and patience are far more than a tree of twelve scenarios needs.
+QUICKER = {"paths": 2, "patience": 1}
+METHODS = [(name, method) for name in registry.names() for method in registry.problem(name).methods]
+every_method = pytest.mark.parametrize(("problem", "method"), METHODS)
+
+
+@cache
+def reference(problem):
+    return load(CASES / f"{REFERENCES[problem][0]}.json")
+
+
+def solve(problem, name, context):
+    case = reference(problem)
+    method = case.problem.method(name)
+    options = QUICKER if QUICKER.keys() <= method.options.model_fields.keys() else {}
+    return run_method(case.problem, method, case.instance, method.options(**options), context)
+
+
+def assert_sound(problem, solved, expected):
+    case, outcome, evaluation = reference(problem), solved.outcome, None
+    if outcome.plan is not None:
+        trial = Trial(outcome.plan, 20, outcome.policy, outcome.criterion)
+        evaluation = run_evaluation(case.problem, case.instance, trial, Context())
+        assert math.isfinite(evaluation.mean)
+    name, keys = REFERENCES[problem]
+    optimum = expected[name][keys[outcome.criterion]]
+    slack = 1e-6 * abs(optimum)
+    bounds = final_bounds(case.problem, outcome, evaluation)
+    for lower, upper in [bounds[:2], *(point[1:] for point in solved.trace)]:
+        assert lower is None or lower <= optimum + slack
+        assert upper is None or upper >= optimum - slack
+
+
+@every_method
+def test_a_method_is_sound_and_repeatable(problem, method, expected):
+    solved, again = (solve(problem, method, Context(seed=3)) for _ in range(2))
+    first, second = solved.outcome, again.outcome
+    assert first.status in ("optimal", "feasible"), first.message
+    assert first.plan is not None or (first.lower_bound, first.upper_bound) != (None, None)
+    assert_sound(problem, solved, expected)
+    for field in ("status", "objective", "lower_bound", "upper_bound"):
+        assert getattr(first, field) == getattr(second, field)
+    for name, table in (first.plan or {}).items():
+        pd.testing.assert_frame_equal(table, second.plan[name], check_exact=True)
+
+
+@every_method
+@pytest.mark.parametrize("allowed", [0, 3])
+def test_a_method_keeps_its_time_limit(problem, method, allowed, expected, monkeypatch):
+    """On a clock that ticks with each solve, so that the machine's speed plays no part."""
+    ticks, late = [], []
+    run = HighsSession.solve
+
+    def counted(session, time_limit=math.inf, gap=0.0):
+        if len(ticks) >= allowed and session._integer and time_limit > 60:
+            late.append(time_limit)
+        ticks.append(None)
+        return run(session, time_limit, gap)
+
+    monkeypatch.setattr(HighsSession, "solve", counted)
+    monkeypatch.setattr(Context, "elapsed", property(lambda _: 100.0 * len(ticks)))
+    solved = solve(problem, method, Context(time_limit=100.0 * allowed))
+    monkeypatch.undo()
+    assert solved.outcome.status in ("limit", "optimal", "feasible"), solved.outcome.message
+    assert not late, "it started a MILP without a limit after its time was up"
+    assert len(ticks) <= allowed + 30
+    assert_sound(problem, solved, expected)
+
+
+@pytest.mark.parametrize("name", registry.names())
+def test_a_problem_has_every_room(name):
+    problem = registry.problem(name)
+    assert problem.baseline in problem.methods
+    generator = problem.room("generate")
+    for data in (problem.room("example").example(), generator.generate(generator.Settings(), 0)):
+        assert problem.room("instance").describe(from_dataset(data).instance)
+    assert callable(problem.room("figures").draw_plan)
+    assert callable(problem.room("figures").exhibits)
+    for method in map(problem.method, problem.methods):
+        assert method.summary
+        assert all(field.description for field in method.options.model_fields.values())
