@@ -8,10 +8,11 @@ from hedgehaul.problems.loading import load
 from hedgehaul.problems.stocking.figures import draw_plan, exhibits
 
 
-def test_the_map_names_each_open_warehouse_with_its_stock(city, solve):
+def test_the_map_names_the_customers_and_each_open_warehouses_stock(city, solve):
     plan = solve(city(), "box").plan
     labels = {text.get_text() for text in draw_plan(city(), plan).axes[0].texts}
-    assert labels == {f"{row.warehouse}: {row.units}" for row in plan["stock"].itertuples()}
+    stock = {f"{row.warehouse}: {row.units}" for row in plan["stock"].itertuples()}
+    assert labels == stock | set(city().customers)
 
 
 def test_without_places_the_stock_is_drawn_as_bars(cases, solve):

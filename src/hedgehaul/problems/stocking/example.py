@@ -7,7 +7,7 @@ import pandas as pd
 
 from hedgehaul.tables.dataset import Dataset
 
-_DEPOTS = {"Northgate": (12, 44, 540), "Riverside": (30, 22, 480), "Eastfield": (58, 30, 420)}
+_DEPOTS = {"Northgate": (12, 44, 420), "Riverside": (30, 22, 380), "Eastfield": (58, 30, 290)}
 _HOSPITALS = {
     "St Anne": (6, 50, 0.7),
     "City General": (27, 27, 1.3),

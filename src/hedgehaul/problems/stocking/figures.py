@@ -26,7 +26,7 @@ def draw_plan(instance: Instance, plan: Plan) -> Figure:
         draw_stock(figure.subplots(), instance, plan)
     else:
         figure = Figure(figsize=(7, 6))
-        draw_map(figure.subplots(), instance, plan)
+        draw_map(figure.subplots(), instance, plan, named=True)
         figure.legend(handles=map_key(), loc="outside lower center", ncols=4, fontsize="small")
     figure.set_layout_engine("constrained")
     return figure

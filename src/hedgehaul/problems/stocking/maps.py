@@ -7,7 +7,7 @@ from matplotlib.lines import Line2D
 
 from hedgehaul.problems.method import Plan
 
-from .demand import Bools
+from .demand import Bools, Floats
 from .instance import Instance
 from .plan import ItemPlan
 from .reading import from_tables
@@ -24,7 +24,8 @@ def has_places(instance: Instance) -> bool:
     return bool(np.isfinite(places).all())
 
 
-def draw_map(axes: Axes, instance: Instance, plan: Plan) -> None:
+def draw_map(axes: Axes, instance: Instance, plan: Plan, named: bool = False) -> None:
+    """`named` labels the customers too, where they are few."""
     opened, items = from_tables(instance, plan)
     sites, customers = instance.warehouse_places, instance.customer_places
     stock = np.sum([item.stock for item in items], axis=0)
@@ -43,21 +44,30 @@ def draw_map(axes: Axes, instance: Instance, plan: Plan) -> None:
     )
     size = 30 + 130 * stock[opened] / max(stock.max(), 1)
     axes.scatter(sites[opened, 0], sites[opened, 1], s=size, marker="^", color=_OPEN, zorder=3)
-    for i in np.flatnonzero(opened) if opened.sum() <= _MAX_LABELS else []:
-        axes.annotate(
-            f"{instance.warehouses[i]}: {stock[i]:,}",
-            (sites[i, 0], sites[i, 1]),
-            xytext=(0, -8),
-            textcoords="offset points",
-            ha="center",
-            va="top",
-            fontsize="x-small",
-            bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.8},
-        )
+    if opened.sum() <= _MAX_LABELS:
+        for i in np.flatnonzero(opened):
+            _label(axes, f"{instance.warehouses[i]}: {stock[i]:,}", sites[i], _OPEN, below=True)
+    if named and len(customers) <= 2 * _MAX_LABELS:
+        for name, place in zip(instance.customers, customers, strict=True):
+            _label(axes, name, place, _CUSTOMER, below=False)
     axes.set(xlabel="West to east", ylabel="South to north")
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.08)
     axes.grid(False)
+
+
+def _label(axes: Axes, text: str, place: Floats, colour: str, below: bool) -> None:
+    axes.annotate(
+        text,
+        (place[0], place[1]),
+        xytext=(0, -8 if below else 7),
+        textcoords="offset points",
+        ha="center",
+        va="top" if below else "bottom",
+        color=colour,
+        fontsize="x-small",
+        bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.8},
+    )
 
 
 def map_key() -> list[Line2D]:
