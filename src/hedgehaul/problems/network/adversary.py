@@ -99,7 +99,7 @@ class PathAdversary(Adversary):
         gain = [waiting[d] * (model.faster[d] - model.slower[d]) for d in every]
         slowest = design.run(np.ones((len(every), 1)))
         for commodity in np.flatnonzero(commodities.lateness_rate * slowest.lateness[:, 0]):
-            lateness = self._lateness(model, commodity, slowest.arrival[:, 0])
+            lateness = self._lateness(model, int(commodity), slowest.arrival[:, 0])
             gain.append(float(commodities.lateness_rate[commodity]) * lateness)
         model.gain = pyo.Objective(expr=pyo.quicksum(gain), sense=pyo.maximize)
         return model.slower, model.faster, every

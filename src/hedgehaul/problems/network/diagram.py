@@ -47,12 +47,10 @@ def draw_plan(network: Network, plan: Plan) -> Figure:
     axes.add_collection(LineCollection(waits, colors=WAITING, lw=2.5 * weight, zorder=1))
 
     at_risk = design.run(np.ones((len(shared), 1))).lateness[:, 0] > 0
-    size = 28 * weight
+    size, colours = 28 * weight, np.where(at_risk, AT_RISK, "0.2").tolist()
     released = (commodities.release, row[commodities.origin])
     axes.scatter(*released, size, "white", edgecolors="0.2", lw=0.8, zorder=3)
-    axes.scatter(
-        *ends[design.last].T, size, np.where(at_risk, AT_RISK, "0.2"), marker="s", zorder=3
-    )
+    axes.scatter(ends[design.last, 0], ends[design.last, 1], size, colours, marker="s", zorder=3)
     if len(commodities.names) <= MOST_NAMED:
         _name_arrivals(axes, design, ends)
 

@@ -128,8 +128,9 @@ def build(data: Dataset) -> Network:
     arc_faults = list(_arc_faults(arcs))
     faults = list(_commodity_faults(commodities, nodes))
 
-    def ends(table: pd.DataFrame) -> Iterator[Ints]:
-        return (pd.Index(nodes).get_indexer(table[end]) for end in ("origin", "destination"))
+    def ends(table: pd.DataFrame) -> tuple[Ints, Ints]:
+        number = pd.Index(nodes).get_indexer
+        return number(table["origin"]), number(table["destination"])
 
     def numbers(table: pd.DataFrame, first: str) -> dict[str, np.ndarray]:
         columns = [c.name for t in SCHEMA.tables if t.name == first for c in t.columns]
