@@ -7,20 +7,20 @@ from pathlib import Path
 
 import duckdb
 
-# It dies as the kernel's out-of-memory killer would end it, until its job has enough memory.
+# On its first attempt it dies as the kernel's out-of-memory killer would end it.
 METHOD = """
 import os, signal
 from hedgehaul.problems.method import Method, Outcome
 
 def solve(instance, options, context):
-    memory = int(os.environ["SLURM_MEM_PER_NODE"])
-    if memory < 2000:
+    if not context.checkpoint.exists():
+        context.checkpoint.touch()
         os.kill(os.getpid(), signal.SIGKILL)
     blas = int(os.environ["OPENBLAS_NUM_THREADS"])
-    cpus = int(os.environ["SLURM_CPUS_ON_NODE"])
-    return Outcome("feasible", details=dict(memory=memory, blas=blas, cpus=cpus))
+    cpus = len(os.sched_getaffinity(0))
+    return Outcome("feasible", details=dict(blas=blas, cpus=cpus))
 
-METHOD = Method("Needs 2000 MB.", solve)
+METHOD = Method("Needs two attempts.", solve)
 """
 STUDY = """
 name: cluster
@@ -75,7 +75,8 @@ solves = [job for job in jobs if job[0].startswith("rule_solve")]
 assert len(solves) == 3, "twelve tiny solves are one job, and the hungry one is tried twice"
 ((threads, details),) = rows("SELECT threads, details FROM runs WHERE method = 'hungry'")
 used = json.loads(details)
-assert used["memory"] == 2000, "memory doubles on a retry"
+assert [job[2] for job in solves if job[1] == "FAILED"] == ["1000M"]
+assert solves[-1][1:3] == ["COMPLETED", "2000M"], "memory doubles on a retry"
 assert max(threads, used["blas"]) <= used["cpus"] == 2, used
 assert "Nothing to be done" in run("--profile", "slurm", *SLURM.split())
 

@@ -9,13 +9,19 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
+from functools import partial
 from multiprocessing import Pool
 from pathlib import Path
 
 import yaml
 
-PROBLEM, SETTINGS = "location", {"facilities": 5, "customers": 8, "budget": 2}
-METHODS, SAMPLES = ["nominal", "rc", "rfvb1", "ccg"], 100
+#: For each problem, its generator's settings and the methods.
+TINY = {
+    "location": ({"facilities": 5, "customers": 8, "budget": 2}, ["nominal", "rc", "rfvb1", "ccg"]),
+    "deployment": ({"demands": 20}, ["rounding", "exact"]),
+}
+SAMPLES = 20
 
 
 def timed(title: str, *command: str) -> float:
@@ -41,7 +47,7 @@ def write_study(problem: str, settings: dict, instances: int, methods: list, sam
     Path("bench.yaml").write_text(yaml.safe_dump(study))
 
 
-def solve_one_instance(replication: int) -> None:
+def solve_one_instance(name: str, replication: int) -> None:
     """What the pipeline does for one instance, with nothing stored."""
     from hedgehaul.algorithms.context import Context
     from hedgehaul.problems import registry
@@ -50,29 +56,33 @@ def solve_one_instance(replication: int) -> None:
     from hedgehaul.problems.running import run_evaluation, run_method
     from hedgehaul.study.digests import derived_seed
 
-    problem = registry.problem(PROBLEM)
+    problem, (settings, methods) = registry.problem(name), TINY[name]
     room = problem.room("generate")
     seed = derived_seed("instance", 0, replication)
-    instance = from_dataset(room.generate(room.Settings(**SETTINGS), seed)).instance
-    for method in map(problem.method, METHODS):
+    instance = from_dataset(room.generate(room.Settings(**settings), seed)).instance
+    for method in map(problem.method, methods):
         context = Context(time_limit=600)
         outcome = run_method(problem, method, instance, method.options(), context).outcome
         run_evaluation(problem, instance, Trial(outcome.plan, SAMPLES, outcome.policy), Context())
 
 
-def loop(solves: int = 1000) -> None:
+def loop(problem: str, solves: int) -> None:
+    replications = range(1, solves // len(TINY[problem][1]) + 1)
     with Pool(2) as pool:
-        pool.map(solve_one_instance, range(1, solves // len(METHODS) + 1), chunksize=1)
+        pool.map(partial(solve_one_instance, problem), replications, chunksize=1)
 
 
-def overhead(solves: int = 1000) -> None:
-    write_study(PROBLEM, SETTINGS, solves // len(METHODS), METHODS, SAMPLES)
-    plain = timed("plain loop", __file__, "loop", "--solves", str(solves))
+def overhead(problem: str, solves: int) -> None:
+    settings, methods = TINY[problem]
+    write_study(problem, settings, solves // len(methods), methods, SAMPLES)
+    plain = timed("plain loop", __file__, "loop", "--problem", problem, "--solves", str(solves))
+    started = time.time()
     whole = pipeline("pipeline, to the report")
-    print(f"ratio {whole / plain:.2f}")
+    stored = Path("results/bench/results.duckdb").stat().st_mtime - started
+    print(f"ratio {stored / plain:.2f} to the database, {whole / plain:.2f} to the report")
 
 
-def scale(solves: int = 10_000) -> None:
+def scale(solves: int) -> None:
     """The solves are as small as can be, for only their number matters here."""
     write_study("deployment", {"demands": 5}, solves // 10, [{"name": "rounding", "seeds": 10}], 1)
     pipeline("plan for one machine", "--dry-run")
@@ -86,9 +96,14 @@ def scale(solves: int = 10_000) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=["overhead", "scale", "loop"])
+    parser.add_argument("--problem", choices=TINY, default="location")
     parser.add_argument("--solves", type=int)
     arguments = parser.parse_args()
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        globals()[arguments.part](*filter(None, [arguments.solves]))
+        if arguments.part == "scale":
+            scale(arguments.solves or 10_000)
+        else:
+            part = overhead if arguments.part == "overhead" else loop
+            part(arguments.problem, arguments.solves or 1000)

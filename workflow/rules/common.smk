@@ -39,10 +39,11 @@ class Planned:
     def command(self):
         # With exec the job is Snakemake's own child, and can tell when Snakemake has been killed.
         name = self.name.replace("{", "{wildcards.")
+        worker = " --worker {wildcards.worker}" if "{bundle}" in self.name else ""
         return (
             "exec {sys.executable:q} -m hedgehaul.study"
             f" results/{{wildcards.study}}/jobs/{name}.json --threads {{threads}}"
-            " 2>> {log}"
+            f"{worker} 2>> {{log}}"
         )
 
 

@@ -16,6 +16,7 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m hedgehaul.study", description=__doc__)
     parser.add_argument("job", type=Path)
     parser.add_argument("--threads", type=int, default=1)
+    parser.add_argument("--worker", type=int, default=1)
     arguments = parser.parse_args()
     threads = arguments.threads
     if hasattr(os, "sched_getaffinity"):
@@ -30,7 +31,7 @@ def main() -> None:
         from hedgehaul.study.worker import Unfinished, Worker
 
         try:
-            Worker(job, folder, threads).run()
+            Worker(job, folder, threads, arguments.worker).run()
         except Unfinished as error:
             sys.exit(str(error))
     else:

@@ -8,6 +8,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TextIO
 
+from hedgehaul.store.records import intact
 from hedgehaul.study.cache import Cache, log_of, mark_of, setbacks
 from hedgehaul.study.child import Child, Crash
 from hedgehaul.study.fingerprint import syntax_digest
@@ -25,31 +26,42 @@ class Unfinished(Exception):
 
 
 class Worker:
-    """Copies of a job share its tasks: each takes the next that nobody has done or locked."""
+    """One of the copies of a job, `number` counting from 1.
 
-    def __init__(self, job: Job, folder: Path, threads: int) -> None:
-        self._job, self._cache, self._threads = job, Cache(folder, verify=True), threads
-        self._tasks = [
-            Task(**fields | {"keys": (*fields["keys"],)}) for fields in job.work["tasks"]
-        ]
+    It does the tasks on its own share of the instances, which saves reading each twice, and then
+    any other that nobody has done or locked.
+    """
+
+    def __init__(self, job: Job, folder: Path, threads: int, number: int) -> None:
+        self._job, self._threads, self._number = job, threads, number
+        self._tasks = [Task(**given | {"keys": (*given["keys"],)}) for given in job.work["tasks"]]
+        cache = Cache(folder)
+        self._paths = {task.keys: cache.paths(task.keys) for task in self._tasks}
         self._sources = _Sources(job.work["sources"])
         self._stage = import_module(f"hedgehaul.study.stages.{self._tasks[0].stage}")
         self._child = Child(self._stage.run)
         self._announced = time.monotonic()
 
     def run(self) -> None:
+        queue = sorted(self._tasks, key=lambda task: not self._owns(task))
         try:
-            left = [task.title for task in self._tasks if not self._take(task)]
+            left = [task.title for task in queue if not self._take(task)]
         finally:
             self._child.stop()
         if left:
             raise Unfinished(f"{len(left)} to be tried again, the first being {left[0]}")
 
+    def _owns(self, task: Task) -> bool:
+        return int(task.keys[0], 16) % self._job.workers == self._number - 1
+
     def _take(self, task: Task) -> bool:
-        *inputs, output = self._cache.paths(task.keys)
+        """Whether the task has its record, or is in another worker's hands."""
+        *inputs, output = self._paths[task.keys]
         if len(inputs) + 1 < len(task.keys):
             raise Unfinished(f"{output} is missing or damaged: run the study again to remake it")
-        if self._cache.entry(output):
+        # The planner has not checked a record that lay behind an instance yet to be made.
+        done = intact if self._owns(task) else Path.exists
+        if done(output):
             return True
         # A job that is alone waits, for the lock can only be that of a job of an earlier pass.
         log = claim(log_of(output), wait=self._job.workers == 1)
@@ -57,7 +69,7 @@ class Worker:
             return True
         with log:
             place = Workplace(inputs, output, min(task.threads, self._threads))
-            return self._cache.entry(output) is not None or self._attempt(task, place, log)
+            return done(output) or self._attempt(task, place, log)
 
     def _attempt(self, task: Task, place: Workplace, log: TextIO) -> bool:
         started, record = time.monotonic(), place.output
@@ -85,13 +97,13 @@ class Worker:
         return record.exists()
 
     def _announce(self, task: Task, summary: str) -> None:
-        """The job's log gets every task. Snakemake's terminal gets one now and then."""
+        """The job's log gets every task. Snakemake's terminal gets a count now and then."""
         print(f"{task.title}: {summary}", file=sys.stderr, flush=True)
         if time.monotonic() > self._announced + _QUIET_SECONDS:
             self._announced = time.monotonic()
-            place = f"{self._tasks.index(task) + 1} of {len(self._tasks)}"
+            done = sum(paths[-1].exists() for paths in self._paths.values())
             with suppress(BrokenPipeError):
-                print(f"{task.stage} {place}, {task.title}: {summary}", flush=True)
+                print(f"{task.stage}: {done} of {len(self._tasks)} done", flush=True)
 
     def _outcome(self, task: Task, place: Workplace, started: float) -> str:
         try:

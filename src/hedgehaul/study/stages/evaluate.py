@@ -9,8 +9,9 @@ from hedgehaul.problems.evaluation import InfeasiblePlan, Trial
 from hedgehaul.problems.method import Outcome
 from hedgehaul.problems.running import replanner, run_evaluation
 from hedgehaul.store.provenance import Provenance
-from hedgehaul.store.records import EvaluationRecord, read_instance, read_solve, write_record
+from hedgehaul.store.records import EvaluationRecord, read_solve, write_record
 from hedgehaul.study import methods
+from hedgehaul.study.stages.stored import stored_instance
 from hedgehaul.study.task import Task, Workplace
 from hedgehaul.tables.conform import conform
 from hedgehaul.tables.dataset import Dataset, InputError
@@ -18,11 +19,10 @@ from hedgehaul.tables.dataset import Dataset, InputError
 
 def run(task: Task, place: Workplace) -> str:
     problem, given = registry.problem(task.problem), task.arguments
-    outcome, data = read_solve(place.inputs[1]).outcome, read_instance(place.inputs[0]).data
-    if outcome.plan is None or data is None:
+    outcome = read_solve(place.inputs[1]).outcome
+    if (plan := outcome.plan) is None:
         return _write(task, place, EvaluationRecord(task.title, "skipped", message="no plan"))
-    room, plan = problem.room("instance"), outcome.plan
-    instance = room.build(data)
+    source, instance = stored_instance(place.inputs[0])
     solving = Context(
         given["solver"], given["time_limit"], given["gap"], place.threads, given["seed"]
     )
@@ -35,7 +35,8 @@ def run(task: Task, place: Workplace) -> str:
     try:
         if given["method"] not in problem.methods:
             # An outside method's plan is checked as one that a user typed would be.
-            plan = conform(Dataset(problem.name, tables=plan), room.PLAN, known=data).tables
+            schema = problem.room("instance").PLAN
+            plan = conform(Dataset(problem.name, tables=plan), schema, known=source.data).tables
         trial = Trial(plan, given["samples"], outcome.policy, outcome.criterion, replan)
         evaluation = run_evaluation(problem, instance, trial, context)
         record = EvaluationRecord(task.title, "evaluated", evaluation)

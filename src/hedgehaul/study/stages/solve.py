@@ -15,8 +15,9 @@ from hedgehaul.problems.running import Solved, run_method
 from hedgehaul.solver.choice import open_session
 from hedgehaul.solver.solution import SolverUnavailable
 from hedgehaul.store.provenance import Provenance
-from hedgehaul.store.records import SolveRecord, read_instance, write_record
+from hedgehaul.store.records import SolveRecord, write_record
 from hedgehaul.study import methods
+from hedgehaul.study.stages.stored import stored_instance
 from hedgehaul.study.task import Task, Workplace, check_for_shortage, checkpoint_of
 
 _log = logging.getLogger(__name__)
@@ -24,11 +25,10 @@ _log = logging.getLogger(__name__)
 
 def run(task: Task, place: Workplace) -> str:
     problem, given = registry.problem(task.problem), task.arguments
-    source = read_instance(place.inputs[0])
-    if source.data is None:
+    source, instance = stored_instance(place.inputs[0])
+    if instance is None:
         fail(task, place, f"the instance could not be made: {source.message}", 0.0, False)
         return "failed: there is no instance"
-    instance = problem.room("instance").build(source.data)
     method = methods.load(methods.MethodSource(*given["source"]))
     options = method.options.model_validate(given["options"])
     _warm_up(given["solver"])
