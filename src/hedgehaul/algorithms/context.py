@@ -43,6 +43,7 @@ class Context:
     on_progress: Callable[[Progress], None] | None = None
     interrupted: bool = field(default=False, init=False)
     trace: list[Progress] = field(default_factory=list, init=False)
+    _unit: float = field(default=1.0, init=False)
     _started: float = field(default_factory=time.perf_counter, init=False)
 
     @property
@@ -68,6 +69,15 @@ class Context:
         finally:
             self.time_limit = limit
 
+    @contextmanager
+    def counting_in(self, unit: float) -> Iterator[None]:
+        """For a method that has scaled its objective: the bounds it reports are of this unit."""
+        self._unit *= unit
+        try:
+            yield
+        finally:
+            self._unit /= unit
+
     def session(self, model: Any, threads: int | None = None) -> Session:
         """Load a Pyomo model into this run's solver. Ctrl-C ends its MILP solves with "limit"."""
         session = open_session(model, self.solver, threads or self.threads, self.seed)
@@ -82,6 +92,7 @@ class Context:
 
     def report(self, lower: float | None = None, upper: float | None = None) -> None:
         """Record proved bounds. The trace keeps the best so far on each side."""
+        lower, upper = (None if bound is None else bound * self._unit for bound in (lower, upper))
         last = self.trace[-1] if self.trace else Progress(0.0, None, None)
         lowers = [float(b) for b in (lower, last.lower_bound) if b is not None and math.isfinite(b)]
         uppers = [float(b) for b in (upper, last.upper_bound) if b is not None and math.isfinite(b)]

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,7 @@ from hedgehaul.problems.freight.formulation import formulate
 from hedgehaul.problems.freight.methods.decomposition import Decomposition
 from hedgehaul.problems.freight.methods.prices import Prices
 from hedgehaul.problems.freight.model import Form
+from hedgehaul.problems.loading import from_dataset
 from hedgehaul.problems.method import Skipped
 
 TIGHT = {"paths": 6, "patience": 5, "progress": 1e-7}
@@ -157,3 +160,50 @@ def test_an_unusable_checkpoint_is_set_aside(damaged, random_case, reference, so
     outcome = solve(case.instance, "branch-and-sddp", Context(checkpoint=path, gap=1e-7))
     assert outcome.lower_bound == pytest.approx(reference(case.data), rel=1e-6)
     assert (tmp_path / "cuts.npz.unused1").read_bytes() == before
+
+
+@pytest.mark.parametrize(("quantity", "rate"), [(1e5, 1e3), (1, 1e-7), (1e-4, 1e4)])
+@pytest.mark.parametrize("name", ["branch-and-sddp", "extensive", "s3"])
+def test_the_users_units_change_nothing(name, quantity, rate, random_case, reference, solve, price):
+    data = random_case(8).data
+    factors = dict.fromkeys(
+        ("initial_stock", "capacity", "min_capacity", "max_capacity", "quantity"), quantity
+    ) | dict.fromkeys(("holding_cost", "backlog_cost", "spot_rate", "rate", "variable_cost"), rate)
+    tables = {
+        key: table.assign(**{c: table[c] * factors[c] for c in table if c in factors})
+        for key, table in data.tables.items()
+    }
+    instance, context = from_dataset(replace(data, tables=tables)).instance, Context(gap=1e-7)
+    outcome = solve(instance, name, context, **(TIGHT if name == "s3" else {}))
+    optimum = pytest.approx(reference(data) * quantity * rate, rel=1e-6)
+    assert outcome.lower_bound == optimum
+    assert price(instance, outcome).mean == optimum
+    assert all(point.lower_bound == optimum for point in context.trace[-1:])
+
+
+@pytest.mark.parametrize("stock", [20, 1e9])
+def test_capacities_that_stand_for_no_limit_give_no_false_bound(stock, edited, solve, price):
+    def unlimited(sites):
+        sites.loc[sites.role == "supplier", ["initial_stock", "holding_cost"]] = stock, 0
+        return sites.assign(capacity=1e12)
+
+    instance = edited(sites=unlimited, bids=lambda bids: bids.assign(max_capacity=1e12)).instance
+    tree, search = (solve(instance, name) for name in ("extensive", "branch-and-sddp"))
+    for outcome in (tree, search):
+        assert price(instance, outcome).mean == pytest.approx(outcome.upper_bound, rel=1e-6)
+    assert max(tree.lower_bound, search.lower_bound) <= search.upper_bound * (1 + 1e-6)
+
+
+def test_a_risk_rule_prices_alike_from_its_cuts(random_case, solve, price):
+    instance = random_case(21).instance
+    outcome = solve(instance, "branch-and-sddp", risk_weight=0.5, risk_level=0.7)
+    cuts = {key: array for key, array in outcome.policy.items() if not key.startswith("loads")}
+    bound = price(instance, replace(outcome, policy=cuts)).bound
+    assert bound == pytest.approx(outcome.upper_bound, rel=1e-3)
+
+
+@pytest.mark.parametrize("gone", [("bids", "shipments"), ("bids", "shipments", "lanes")])
+def test_an_instance_may_have_no_bids_or_lanes(gone, edited, reference, solve):
+    case = edited(**dict.fromkeys(gone, lambda table: table.head(0)))
+    outcome = solve(case.instance, "branch-and-sddp")
+    assert outcome.upper_bound == pytest.approx(reference(case.data), rel=1e-6)

@@ -88,7 +88,7 @@ class Chain:
         by_state, by_design = cut[1 : 1 + size], cut[1 + size :]
         constant = cut[0] + by_state @ problem.initial
         whole = np.concatenate([[constant], by_design + by_state @ problem.initial_by_design])
-        return Pass(self.design, value + problem.design.costs @ self.design, 0.0, whole)
+        return Pass(self.design, value + float(problem.design.costs @ self.design), 0.0, whole)
 
     def sweep(self, design: Floats, context: Context) -> Sweep | None:
         """Solve every node of the tree once, then cut at each state met. None if time runs out."""

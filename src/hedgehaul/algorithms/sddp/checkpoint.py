@@ -68,10 +68,10 @@ class Checkpoint:
 
 def _digest(problem: Multistage) -> str:
     design, digest = problem.design, hashlib.sha256()
-    parts = [design.costs, design.minimum, design.maximum, problem.initial]
+    parts: list[np.ndarray] = [design.costs, design.minimum, design.maximum, problem.initial]
     for stage in problem.stages:
         parts += [stage.costs, np.array(stage.offset), stage.lower, stage.upper, stage.row_lower]
-        parts += [stage.row_upper, stage.outcomes, stage.probabilities, stage.limited * 1.0]
+        parts += [stage.row_upper, stage.outcomes, stage.probabilities, stage.limited]
         for matrix in (stage.matrix, stage.on_state, stage.on_noise, stage.limits):
             ordered = matrix.sorted_indices()
             parts += [ordered.data, ordered.indices, ordered.indptr]

@@ -60,7 +60,7 @@ def solve_tree(
     problem: Multistage, tree: Tree, context: Context
 ) -> tuple[Solution, Floats | None, Floats]:
     """The design and the tree as one MILP: how it ended, the design if any, the tree's columns."""
-    session = _design_session(problem, context)
+    session, size = _design_session(problem, context), len(problem.design.costs)
     session.add_columns([tree.offset], 1.0, 1.0)
     first = _add_tree(session, problem, tree, tree.costs)
     solution = session.solve(context.remaining, context.gap)
@@ -69,7 +69,15 @@ def solve_tree(
     if solution.objective is None:
         return solution, None, np.zeros(0)
     values = session.values()
-    return solution, problem.design.rounded(values[: len(problem.design.costs)]), values[first:]
+    design = problem.design.rounded(values[:size])
+    if not np.allclose(design, values[:size], rtol=1e-7, atol=1e-5):
+        # A large maximum let an amount through on a choice that is only nearly zero.
+        session.set_integer(size + np.arange(size), False)
+        session.set_bounds(np.arange(size), design, design)
+        if (objective := session.solve().objective) is None:
+            raise SolverError("the tree's LP failed for the rounded design")
+        solution, values = solution._replace(objective=objective), session.values()
+    return solution, design, values[first:]
 
 
 class Master:

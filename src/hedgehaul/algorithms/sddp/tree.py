@@ -118,7 +118,7 @@ def _copies(matrix: csr_array, count: int) -> csr_array:
     return sparse.kron(sparse.eye_array(count), matrix, format="csr")
 
 
-def picker(columns: Indices, total: int) -> csr_array:
+def picker(columns: np.ndarray, total: int) -> csr_array:
     """The matrix that picks these columns out of `total`."""
     count = len(columns)
     return csr_array((np.ones(count), columns, np.arange(count + 1)), shape=(count, total))

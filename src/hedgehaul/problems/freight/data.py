@@ -37,11 +37,11 @@ class Bids:
 
     names: tuple[str, ...]
     lane: Integers
+    periods: tuple[tuple[int, ...], ...]
     min_capacity: Floats
     max_capacity: Floats
     rate: Floats
     variable_cost: Floats
-    periods: tuple[tuple[int, ...], ...]
 
     @property
     def unit_cost(self) -> Floats:
@@ -100,7 +100,7 @@ class Instance:
         """By stage. Only those that arrive within the horizon."""
         bids = self.bids
         offers: dict[tuple[int, int], dict[float, list[int]]] = defaultdict(dict)
-        for bid in np.flatnonzero(bids.min_capacity <= bids.max_capacity):
+        for bid in np.flatnonzero(bids.min_capacity <= bids.max_capacity).tolist():
             for period in bids.periods[bid]:
                 offers[period, bids.lane[bid]].setdefault(bids.variable_cost[bid], []).append(bid)
         return tuple(self._departures(stage, offers) for stage in self.stages)

@@ -48,7 +48,7 @@ def decide(
     if faults := list(_faults(instance, number, situation, rule)):
         raise InputError(faults)
     if rule.cuts is None:
-        rule = best_rule(instance, rule.design, context, rule.risk)[0]
+        rule = best_rule(instance, rule, context)
     start = instance.first_period + stage.periods.start
     stock = situation.tables["stock"].set_index("site").quantity[list(instance.sites.names)]
     due = _grid(instance, situation.tables["in_transit"], start, opening(instance).due.shape[2])

@@ -10,6 +10,7 @@ from hedgehaul.problems.freight.formulation import formulate
 from hedgehaul.problems.freight.ledger import Position
 from hedgehaul.problems.freight.model import Form
 from hedgehaul.problems.freight.policy import Rule
+from hedgehaul.problems.freight.units import Units
 from hedgehaul.solver.solution import Floats
 
 
@@ -20,9 +21,10 @@ class Dispatcher:
     """
 
     def __init__(self, instance: Instance, rule: Rule, context: Context, spill: bool = False):
-        assert rule.cuts is not None
-        self._rule, self._cuts, self._context = rule, rule.cuts, context
-        self.formulation = formulate(instance, Form(rule.charge_ahead, spill=spill), rule.risk)
+        self._context, self._units = context, Units.of(instance)
+        self._rule = rule.times(self._units.inverse)
+        form = Form(rule.charge_ahead, spill=spill)
+        self._formulation = formulate(self._units.applied(instance), form, rule.risk)
 
     def in_scenarios(self, number: int, position: Position, scenarios: Integers) -> Floats:
         """The loads for each case of the position, in that case's scenario."""
@@ -37,23 +39,26 @@ class Dispatcher:
             if k % 8 == 0:
                 solver.envelope.mark(solver.session.duals())
                 solver.envelope.unload(idle=64)
-        return loads[copies.ravel()]
+        return loads[copies.ravel()] * self._units.quantity
 
     def for_volumes(self, number: int, position: Position, volumes: Floats) -> Floats:
         """The loads for a position of one case, given `volumes[site, period in the stage]`."""
         solver = self._open(number)
-        step = solver.solve_for(self._states(number, position)[0], volumes.ravel())
-        return step.values[solver.program.actions]
+        noise = volumes.ravel() / self._units.quantity
+        step = solver.solve_for(self._states(number, position)[0], noise)
+        return step.values[solver.program.actions] * self._units.quantity
 
     def _states(self, number: int, position: Position) -> Floats:
-        states = self.formulation.layouts[number].states(position.stock, position.due)
+        layout, units = self._formulation.layouts[number], self._units
+        states = layout.states(position.stock, position.due) / units.quantity
         if self._rule.risk is None:
             return states
-        return np.column_stack([states, position.spent - self._rule.design[-1]])
+        return np.column_stack([states, position.spent / units.money - self._rule.design[-1]])
 
     def _open(self, number: int) -> StageSolver:
         rule = self._rule
-        solver = open_stage(self.formulation.problem, number, self._context, rule.lookahead)
-        solver.envelope.add(np.pad(self._cuts[number], ((0, 0), (0, len(rule.design)))))
+        assert rule.cuts is not None
+        solver = open_stage(self._formulation.problem, number, self._context, rule.lookahead)
+        solver.envelope.add(np.pad(rule.cuts[number], ((0, 0), (0, len(rule.design)))))
         solver.set_design(rule.design)
         return solver

@@ -19,7 +19,7 @@ _LEAST_FOR_A_BOUND = 30
 def evaluate(instance: Instance, trial: Trial, context: Context) -> Evaluation:
     """Contracts that come without a rule are given the best one that can be trained for them."""
     capacity = capacities(instance, trial.plan)
-    rule = Rule.stored(trial.policy, capacity) or best_rule(instance, capacity, context)[0]
+    rule = Rule.stored(trial.policy, capacity) or best_rule(instance, Rule(capacity), context)
     paths, probabilities = choose_paths(instance, trial.samples, context.seed)
     weights = np.full(len(paths), 1 / len(paths)) if probabilities is None else probabilities
     tally = simulate(instance, rule, paths, weights, context)

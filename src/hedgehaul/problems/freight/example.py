@@ -27,7 +27,7 @@ _BIDS = {
 
 def example() -> Dataset:
     transit = {(origin, destination): weeks for origin, destination, weeks, _ in _LANES}
-    rows = {
+    rows: dict[str, list] = {
         "sites": [
             ("Rouen", "supplier", 800, 5000, 0.2, 1.5),
             ("Gdansk", "supplier", 400, 4000, 0.2, 1.5),

@@ -52,7 +52,9 @@ def _design(instance: Instance, which: Integers) -> Design:
     scheduled = np.array([bool(periods) for periods in bids.periods], dtype=bool)
     usable = scheduled & (bids.min_capacity <= bids.max_capacity)
     # A maximum far above any load would only blunt the solvers' tolerances.
-    useful = instance.most_intake[instance.lanes.destination[bids.lane]]
+    supply = instance.sites.initial_stock + instance.most_volume
+    origin, destination = instance.lanes.origin[bids.lane], instance.lanes.destination[bids.lane]
+    useful = np.minimum(supply[origin], instance.most_intake[destination])
     maximum = np.minimum(bids.max_capacity, np.maximum(bids.min_capacity, useful))
     return Design(
         bids.unit_cost[which], (usable * bids.min_capacity)[which], (usable * maximum)[which]

@@ -40,8 +40,8 @@ def build(data: Dataset) -> Instance:
         Bids(
             tuple(bids.bid),
             _lane_of(bids, lanes),
+            tuple(tuple(periods) for periods in schedules.values()),
             *_floats(bids, "min_capacity", "max_capacity", "rate", "variable_cost"),
-            periods=tuple(tuple(periods) for periods in schedules.values()),
         ),
         build_stages(data),
         start,

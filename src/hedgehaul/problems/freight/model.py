@@ -105,7 +105,7 @@ class StageModel:
         following = self._instance.stages[self._number + 1]
         totals = following.volumes[:, site, : period - self._periods.stop + 1].sum(axis=1)
         values, which = np.unique(totals, return_inverse=True)
-        return values, np.bincount(which, following.probabilities)
+        return values, np.bincount(which, following.probabilities).astype(float)
 
     def _level(self, site: int, demands: Floats, weights: Floats) -> Any:
         """A customer's stock before these demands, priced at its expected cost after them.

@@ -1,6 +1,6 @@
 """The rule that says what to ship under given contracts, as it is stored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from hedgehaul.algorithms.sddp.training import Trained, train
 from hedgehaul.problems.freight.data import Instance
 from hedgehaul.problems.freight.formulation import formulate
 from hedgehaul.problems.freight.model import Form
+from hedgehaul.problems.freight.units import Units
 from hedgehaul.problems.method import Policy
 from hedgehaul.solver.solution import Floats
 
@@ -34,6 +35,19 @@ class Rule:
     @property
     def capacity(self) -> Floats:
         return self.design if self.risk is None else self.design[:-1]
+
+    def times(self, units: Units) -> "Rule":
+        """The same rule with its quantities and its money multiplied by these."""
+        last = units.quantity if self.risk is None else units.money
+        design = self.design * units.quantity
+        design[-1:] = self.design[-1:] * last
+        cuts = self.cuts and [cuts * units.money for cuts in self.cuts]
+        for stage in cuts or []:
+            slopes = stage[:, 1:]
+            slopes[:, :-1] /= units.quantity
+            slopes[:, -1:] /= last
+        loads = self.loads and [loads * units.quantity for loads in self.loads]
+        return replace(self, design=design, cuts=cuts, loads=loads)
 
     def arrays(self) -> Policy:
         arrays: Policy = {"design": self.design, "charge_ahead": np.array(self.charge_ahead)}
@@ -72,10 +86,15 @@ def trained_rule(crew: Crew, trained: Trained, risk: Risk | None) -> Rule:
     return Rule(trained.design, risk is None, crew.cuts_at(trained.design), None, loads, risk)
 
 
-def best_rule(
-    instance: Instance, design: Floats, context: Context, risk: Risk | None = None
-) -> tuple[Rule, Trained]:
-    """Train a rule for contracts that are already chosen."""
+def train_rule(instance: Instance, chosen: Rule, context: Context) -> tuple[Rule, Trained]:
+    """Train a rule for the design and risk of another, on an instance in the solver's units."""
+    risk = chosen.risk
     crew = Crew(formulate(instance, Form(charge_ahead=risk is None), risk).problem, context, size=1)
-    trained = train(crew, design, min(context.gap, 1e-4) / 100, context)
+    trained = train(crew, chosen.design, min(context.gap, 1e-4) / 100, context)
     return trained_rule(crew, trained, risk), trained
+
+
+def best_rule(instance: Instance, chosen: Rule, context: Context) -> Rule:
+    """`train_rule` in the user's units."""
+    units = Units.of(instance)
+    return train_rule(units.applied(instance), chosen.times(units.inverse), context)[0].times(units)

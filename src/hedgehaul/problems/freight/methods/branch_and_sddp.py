@@ -13,12 +13,12 @@ from hedgehaul.algorithms.sddp.training import Trained
 from hedgehaul.algorithms.sddp.tree import approximate_tree
 from hedgehaul.problems.freight.data import Instance
 from hedgehaul.problems.freight.formulation import formulate
+from hedgehaul.problems.freight.methods.answer import Answer, freight_method
 from hedgehaul.problems.freight.methods.decomposition import Decomposition
 from hedgehaul.problems.freight.methods.risk import RiskOptions
 from hedgehaul.problems.freight.model import Form
-from hedgehaul.problems.freight.plan import contracts
 from hedgehaul.problems.freight.policy import trained_rule
-from hedgehaul.problems.method import Method, Outcome, Status
+from hedgehaul.problems.method import Status
 
 _PASSES = 160
 # The share of a time limit that is kept for training the best contracts' policy.
@@ -37,7 +37,7 @@ class BranchAndSddpOptions(RiskOptions):
 
 class _Run:
     def __init__(self, instance: Instance, options: BranchAndSddpOptions, context: Context):
-        self._instance, self._options, self._context = instance, options, context
+        self._options, self._context = options, context
         risk = options.risk
         problem = formulate(instance, Form(charge_ahead=risk is None), risk).problem
         nothing = np.zeros(len(problem.design.costs))
@@ -69,7 +69,7 @@ class _Run:
     def _tolerance(self) -> float:
         return max(self._context.gap, 1e-8) * abs(self._bound) + 1e-7
 
-    def solve(self) -> Outcome:
+    def solve(self) -> Answer:
         context = self._context
         unlimited = math.isinf(context.time_limit)
         with context.within((1 - _RESERVE) * context.remaining):
@@ -79,7 +79,7 @@ class _Run:
         if self._trained is None or self._cost(self._trained) > self._search.estimate:
             self._train()
         self._tell(save=True)
-        return self._outcome("feasible" if ended else "limit")
+        return self._answer("feasible" if ended else "limit")
 
     def _search_rounds(self, patience: int | None) -> bool:
         """Returns whether the search ended by its own rule."""
@@ -138,20 +138,19 @@ class _Run:
             self._checkpoint.save(Snapshot(cuts, search.best.design, self._bound))
             self._saved = context.elapsed
 
-    def _outcome(self, status: Status) -> Outcome:
+    def _answer(self, status: Status) -> Answer:
         search, trained, exact = self._search, self._trained, self._exact
         assert trained is not None
         rule = trained_rule(search.crew, trained, self._options.risk)
         bound = self._bound
         if exact is not None and math.isclose(bound, exact, rel_tol=1e-9, abs_tol=1e-9):
             bound = min(bound, exact)
-        return Outcome(
+        return Answer(
             "optimal" if self._context.closed(bound, exact) else status,
+            rule,
             max(search.master.estimate(trained.design), bound) if exact is None else exact,
             bound,
             exact,
-            contracts(self._instance, rule.capacity),
-            rule.arrays(),
             self._options.criterion,
             details={
                 "rounds": float(self._rounds),
@@ -161,7 +160,7 @@ class _Run:
         )
 
 
-BRANCH_AND_SDDP = Method(
+BRANCH_AND_SDDP = freight_method(
     "Ours, and the default: contracts, a shipping rule and a tight bound, for a tree of any size.",
     lambda instance, options, context: _Run(instance, options, context).solve(),
     BranchAndSddpOptions,

@@ -10,18 +10,18 @@ from hedgehaul.algorithms.sddp.master import solve_tree
 from hedgehaul.algorithms.sddp.tree import tree_size, unroll
 from hedgehaul.problems.freight.data import Instance
 from hedgehaul.problems.freight.formulation import formulate
+from hedgehaul.problems.freight.methods.answer import Answer, freight_method
 from hedgehaul.problems.freight.methods.risk import RiskOptions
 from hedgehaul.problems.freight.model import Form
-from hedgehaul.problems.freight.plan import contracts
 from hedgehaul.problems.freight.policy import Rule
-from hedgehaul.problems.method import Method, Outcome, Skipped
+from hedgehaul.problems.method import Skipped, Status
 
 
 class ExtensiveOptions(RiskOptions):
     max_columns: int = Field(1_000_000, ge=1, description="Refuse a model with more columns.")
 
 
-def solve(instance: Instance, options: ExtensiveOptions, context: Context) -> Outcome:
+def solve(instance: Instance, options: ExtensiveOptions, context: Context) -> Answer:
     problem = formulate(instance, Form(safeguards=False), options.risk).problem
     nodes, columns = tree_size(problem.stages)
     if columns > options.max_columns:
@@ -31,20 +31,19 @@ def solve(instance: Instance, options: ExtensiveOptions, context: Context) -> Ou
         )
     tree = unroll(problem.stages)
     solution, design, values = solve_tree(problem, tree, context)
-    details = {"nodes": float(nodes), "columns": float(columns)}
-    plan, policy = None, {}
+    rule = None
     if design is not None:
         rule = Rule(design, loads=[values[k] for k in tree.actions], risk=options.risk)
-        plan, policy = contracts(instance, rule.capacity), rule.arrays()
-    return Outcome(
-        "optimal" if solution.status == "optimal" else "limit",
+    closed = context.closed(solution.bound, solution.objective)
+    ended: Status = "optimal" if closed else "feasible"
+    return Answer(
+        "limit" if solution.status == "limit" else ended,
+        rule,
         solution.objective,
         solution.bound,
         solution.objective,
-        plan,
-        policy,
         options.criterion,
-        details=details,
+        {"nodes": float(nodes), "columns": float(columns)},
     )
 
 
@@ -52,6 +51,6 @@ def _count(number: int) -> str:
     return f"{number:,}" if math.log10(number) < 12 else f"{Decimal(number):.2e}"
 
 
-EXTENSIVE = Method(
+EXTENSIVE = freight_method(
     "The exact optimum of a small scenario tree, as one MILP.", solve, ExtensiveOptions
 )

@@ -6,10 +6,10 @@ from hedgehaul.algorithms.context import Context
 from hedgehaul.algorithms.sddp.phases import Phases, Schedule
 from hedgehaul.problems.freight.data import Instance
 from hedgehaul.problems.freight.formulation import formulate
+from hedgehaul.problems.freight.methods.answer import Answer, freight_method
 from hedgehaul.problems.freight.model import Form
-from hedgehaul.problems.freight.plan import contracts
 from hedgehaul.problems.freight.policy import Rule
-from hedgehaul.problems.method import Method, Options, Outcome
+from hedgehaul.problems.method import Options
 
 _FEASIBILITY = "Keep stages feasible by inequalities, not by a penalty on overflow."
 _OPTIMALITY = "Bound the later stages by an approximate tree in every LP."
@@ -44,7 +44,7 @@ class S3Options(S2Options):
     lifting: bool = Field(True, description=_LIFTING)
 
 
-def solve(instance: Instance, options: S0Options, context: Context) -> Outcome:
+def solve(instance: Instance, options: S0Options, context: Context) -> Answer:
     safe, trees = options.feasibility_inequalities, options.optimality_inequalities
     schedule = Schedule(
         options.paths,
@@ -62,17 +62,16 @@ def solve(instance: Instance, options: S0Options, context: Context) -> Outcome:
     phases.run()
     design = phases.design
     rule = Rule(design, cuts=phases.crew.cuts_at(design), lookahead=schedule.stage_tree)
-    return Outcome(
+    return Answer(
         "limit" if phases.cut_short else "feasible",
+        rule,
         max(phases.bound, phases.master.estimate(design)),
         phases.bound,
-        plan=contracts(instance, design),
-        policy=rule.arrays(),
         details={"iterations": float(phases.iterations)},
     )
 
 
-S0 = Method("The paper's basic SDDP, with a penalty on overflow.", solve, S0Options)
-S1 = Method("s0 with feasibility inequalities.", solve, S1Options)
-S2 = Method("s1 with optimality inequalities from approximate trees.", solve, S2Options)
-S3 = Method("s2 with primal-dual lifting: the paper's best.", solve, S3Options)
+S0 = freight_method("The paper's basic SDDP, with a penalty on overflow.", solve, S0Options)
+S1 = freight_method("s0 with feasibility inequalities.", solve, S1Options)
+S2 = freight_method("s1 with optimality inequalities from approximate trees.", solve, S2Options)
+S3 = freight_method("s2 with primal-dual lifting: the paper's best.", solve, S3Options)

@@ -4,25 +4,23 @@ import numpy as np
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.freight.data import Instance
-from hedgehaul.problems.freight.plan import contracts
-from hedgehaul.problems.freight.policy import best_rule
-from hedgehaul.problems.method import Method, Options, Outcome, Status
+from hedgehaul.problems.freight.methods.answer import Answer, freight_method
+from hedgehaul.problems.freight.policy import Rule, train_rule
+from hedgehaul.problems.method import Options, Status
 
 
-def solve(instance: Instance, options: Options, context: Context) -> Outcome:
+def solve(instance: Instance, options: Options, context: Context) -> Answer:
     """Its cuts bound only the cost without contracts, so it reports no lower bound."""
-    nothing = np.zeros(len(instance.bids.names))
-    rule, trained = best_rule(instance, nothing, context)
+    rule, trained = train_rule(instance, Rule(np.zeros(len(instance.bids.names))), context)
     exact = None if trained.sweep is None else trained.sweep.cost
     status: Status = "limit" if context.expired else "feasible"
-    return Outcome(
+    return Answer(
         "optimal" if context.closed(trained.lower, exact) else status,
+        rule,
         trained.lower if exact is None else exact,
         upper_bound=exact,
-        plan=contracts(instance, nothing),
-        policy=rule.arrays(),
         details={"passes": float(len(trained.passes))},
     )
 
 
-SPOT_ONLY = Method("A benchmark (BM1): no contracts, everything on the spot market.", solve)
+SPOT_ONLY = freight_method("A benchmark (BM1): no contracts, everything on the spot market.", solve)
