@@ -47,6 +47,12 @@ def test_the_cost_of_slowing_a_trip_is_what_simulation_gives(loose):
     assert [table.cost_of_slowing(trip) for trip in trips] == pytest.approx(simulated, abs=1e-5)
 
 
+@pytest.mark.parametrize("seed", range(14))
+def test_the_bound_that_needs_no_solver_is_under_the_optimum(by_force, seed):
+    case = by_force(seed)
+    assert 0 < Workshop(case.network, MasterOptions(), Context()).floor <= case.optimum["nominal"]
+
+
 @pytest.mark.parametrize("off", [None, "prune_arcs", "incompatible_pairs", "break_symmetry"])
 def test_seats_are_counted_without_making_them(off):
     network = from_dataset(generate(Settings(commodities=15), 1)).instance

@@ -7,6 +7,7 @@ a unit of flow along a critical path to each commodity, and needs no big-M.
 
 import math
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,12 @@ import pyomo.environ as pyo
 from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.network.data import Floats
 from hedgehaul.problems.network.design import Design
+from hedgehaul.solver.session import Session
+from hedgehaul.solver.solution import Solution
+
+
+class OutOfTime(Exception):
+    """An adversary's model was not built in time, which leaves only `cost_ceiling`."""
 
 
 @dataclass(frozen=True)
@@ -36,17 +43,30 @@ class Adversary(ABC):
 
     def __init__(self, design: Design, context: Context) -> None:
         self.design, self.context = design, context
-        self.scaled = Design(design.network.scaled, design.dispatches)
+        self._session: Session | None = None
+        with suppress(OutOfTime):
+            self._load()
+
+    def check_clock(self, spent: float = 0.0) -> None:
+        """Give up the model unless as long as was `spent` on it is left, to load it."""
+        if self.context.remaining <= spent:
+            raise OutOfTime
+
+    def _load(self) -> None:
+        self.check_clock()
+        began = self.context.elapsed
+        self.scaled = Design(self.design.network.scaled, self.design.dispatches)
         model = pyo.ConcreteModel()
-        slower, faster, self._slots = self._build(model)
+        slower, faster, slots = self._build(model)
+        self.check_clock(self.context.elapsed - began)
         model.shifted = pyo.Var(domain=pyo.NonNegativeReals)
         model.counting = pyo.Constraint(
             expr=model.shifted == sum(slower.values()) + sum(faster.values())
         )
-        self._session = context.session(model)
+        self._session = self.context.session(model)
         self._session.configure(heuristics=False)
-        self._slower = self._session.columns([slower[slot] for slot in self._slots])
-        self._faster = self._session.columns([faster[slot] for slot in self._slots])
+        self._slower = self._session.columns([slower[slot] for slot in slots])
+        self._faster = self._session.columns([faster[slot] for slot in slots])
         self._shifted = self._session.columns(model.shifted)
 
     @abstractmethod
@@ -60,13 +80,14 @@ class Adversary(ABC):
         """Search for what is left of the run's time."""
         design, session = self.design, self._session
         unit = design.network.cost_unit
-        session.set_bounds(self._shifted, 0.0, budget)
-        session.set_costs(self._shifted, -price / unit)
-        solution = session.solve(self.context.remaining, 1e-9)
-        shift = np.zeros(len(design.dispatches))
-        if solution.objective is not None:
-            values = session.values().round()
-            shift = values[self._slower] - values[self._faster]
+        shift, solution = np.zeros(len(design.dispatches)), Solution("limit")
+        if session is not None:
+            session.set_bounds(self._shifted, 0.0, budget)
+            session.set_costs(self._shifted, -price / unit)
+            solution = session.solve(self.context.remaining, 1e-9)
+            if solution.objective is not None:
+                values = session.values().round()
+                shift = values[self._slower] - values[self._faster]
         cost = design.cost(shift)
         bound = cost_ceiling(design, budget)
         if solution.bound is not None:
@@ -99,6 +120,7 @@ class PathAdversary(Adversary):
         gain = [waiting[d] * (model.faster[d] - model.slower[d]) for d in every]
         slowest = design.run(np.ones((len(every), 1)))
         for commodity in np.flatnonzero(commodities.lateness_rate * slowest.lateness[:, 0]):
+            self.check_clock()
             lateness = self._lateness(model, int(commodity), slowest.arrival[:, 0])
             gain.append(float(commodities.lateness_rate[commodity]) * lateness)
         model.gain = pyo.Objective(expr=pyo.quicksum(gain), sense=pyo.maximize)

@@ -197,7 +197,8 @@ def _late_even_alone(network: Network, skip: set[int | None]) -> Iterator[Fault]
     for row, name in enumerate(commodities.names):
         if row in skip:
             continue
-        arrival = commodities.release[row] + windows(network, row).fastest_time
+        window = windows(network, row) if skip else network.windows[row]
+        arrival = commodities.release[row] + window.fastest_time
         if math.isinf(arrival):
             origin = network.nodes[commodities.origin[row]]
             destination = network.nodes[commodities.destination[row]]

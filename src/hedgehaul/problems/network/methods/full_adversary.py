@@ -14,7 +14,6 @@ from hedgehaul.problems.method import Skipped
 from hedgehaul.problems.network.adversary import Adversary
 
 MOST_COLUMNS = 1_000_000
-SECONDS_A_COLUMN = 3e-5
 
 
 class FullAdversary(Adversary):
@@ -24,10 +23,10 @@ class FullAdversary(Adversary):
         arcs, commodities = network.arcs, network.commodities
         goods, lanes = range(len(commodities.names)), range(len(arcs.origin))
         columns = 2 * len(lanes) * len(goods) ** 2
-        if columns > MOST_COLUMNS or columns * SECONDS_A_COLUMN > self.context.time_limit:
+        if columns > MOST_COLUMNS:
             raise Skipped(
-                f"The unreduced subproblem has {columns:,} variables, too many for memory or "
-                "for the time limit. Leave reduce_subproblem on."
+                f"The unreduced subproblem has {columns:,} variables, too many for memory. "
+                "Leave reduce_subproblem on."
             )
         slots = list(product(lanes, goods))
         used = [(dispatch.arc, dispatch.members[0]) for dispatch in design.dispatches]
@@ -50,6 +49,7 @@ class FullAdversary(Adversary):
         model.rows = rows = pyo.ConstraintList()
         gain = []
         for k in goods:
+            self.check_clock()
             origin, destination = int(commodities.origin[k]), int(commodities.destination[k])
             passes[k, destination].setub(float(commodities.lateness_rate[k]))
             gain.append(float(commodities.release[k]) * passes[k, origin])
@@ -62,6 +62,7 @@ class FullAdversary(Adversary):
                 rows.add(leaving - entering - model.unused[k, arc] - handed <= 0)
                 gain.append(-latest * ((k, arc) in travels) * model.unused[k, arc])
         for slot in slots:
+            self.check_clock()
             arc, together = slot[0], members.get(slot, ())
             rows.add(sum(model.pulls[slot, k] - model.pushes[slot, k] for k in goods) <= 0)
             apart = [k for k in goods if k not in together]

@@ -50,6 +50,8 @@ class LocalSearch:
         self, start: Design, moves: int, seconds: float, estimate: Estimate | None = None
     ) -> Design:
         """Anneal for `moves`, or faster if `seconds` would not do. No `estimate`: nominal cost."""
+        if seconds <= 0:
+            return start
         began = self._context.elapsed
         table = Timetable(start)
         self._price = math.inf if estimate is None else 0.0

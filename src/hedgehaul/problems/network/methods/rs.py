@@ -29,7 +29,7 @@ def solve(network: Network, options: SatisficingOptions, context: Context) -> Ou
         return _out_of_reach(nominal, target.value)
 
     game = SatisficingGame(workshop, options, target)
-    starts = [nominal.design, workshop.first_design(game.estimate, nominal.design)]
+    starts = [workshop.first_design(game.estimate, nominal.design), nominal.design]
     outcome = game.play(starts, loose_gap=0.05)
     doubt = (
         f"The nominal optimum was not proved in time, so the target, taken as {target.value:.10g}, "

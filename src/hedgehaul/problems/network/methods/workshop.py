@@ -15,7 +15,7 @@ from hedgehaul.problems.network.methods.local_search import Estimate, LocalSearc
 from hedgehaul.problems.network.methods.master import Master
 from hedgehaul.problems.network.methods.options import MasterOptions
 
-MOST_SEATS = 100_000  # about 2 GB in the solver, which by then proves nothing in an hour
+MOST_SEATS = 100_000  # a larger master takes gigabytes, and hours for its first bound
 SECONDS_A_SEAT = 1e-3  # a master is built only if it has this long; building takes a third of it
 MOVES_A_SEAT = 6  # of the first local search
 FIRST_SHARE = 0.3  # of the time left: the most that the first local search takes
@@ -26,7 +26,9 @@ class Workshop:
     def __init__(self, network: Network, options: MasterOptions, context: Context) -> None:
         self.network, self.options, self.context = network, options, context
         self.seats = count_seats(network, options)
-        self._moves = MOVES_A_SEAT * min(count_seats(network, MasterOptions()), MOST_SEATS)
+        reduced = options.prune_arcs and options.incompatible_pairs and options.break_symmetry
+        size = self.seats if reduced else count_seats(network, MasterOptions())
+        self._moves = MOVES_A_SEAT * min(size, MOST_SEATS)
         self._search = LocalSearch(network, context) if options.local_search else None
         self._gave_up = False
 
@@ -84,10 +86,19 @@ class Workshop:
 
     @cached_property
     def floor(self) -> float:
-        """A bound on the nominal cost: each commodity's cheapest path, in full vehicles."""
+        """A bound on the nominal cost: each commodity's cheapest path, in the fullest vehicles."""
         network = self.network
         arcs, commodities = network.arcs, network.commodities
-        by_unit = network.graph(arcs.unit_cost + arcs.fixed_cost / arcs.capacity)
-        origins, row = np.unique(commodities.origin, return_inverse=True)
-        cheapest = dijkstra(by_unit, indices=origins)[row, commodities.destination]
-        return float(commodities.quantity @ cheapest)
+        offered = commodities.quantity @ np.array([window.usable for window in network.windows])
+        fullest = np.where(offered > 0, np.minimum(arcs.capacity, offered), arcs.capacity)
+        by_unit = arcs.unit_cost + arcs.fixed_cost / fullest
+        total = 0.0
+        for k, window in enumerate(network.windows):
+            # Travelling saves waiting; count as much of that as leaves no arc with a negative cost.
+            by_time = (by_unit / arcs.travel_time)[window.usable].min()
+            holding = min(commodities.holding_cost[k], by_time)
+            graph = network.graph((by_unit - holding * arcs.travel_time).clip(min=0), window.usable)
+            path = dijkstra(graph, indices=commodities.origin[k])[commodities.destination[k]]
+            waiting = holding * (commodities.due[k] - commodities.release[k])
+            total += commodities.quantity[k] * (path + waiting)
+        return float(total)
