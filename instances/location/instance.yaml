@@ -4,7 +4,7 @@ format: 1
 problem: location
 # Revenue from a unit delivered, unless its facility has its own price. (number, at least 0,
 # optional)
-price: 56
+price: 62
 # How many demands, over all customers and periods, may deviate in full at once. (number, at least
 # 0)
 budget: 4

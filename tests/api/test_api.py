@@ -1,4 +1,6 @@
+from argparse import ArgumentParser
 from dataclasses import replace
+from inspect import signature
 
 import numpy as np
 import pandas as pd
@@ -7,6 +9,7 @@ import pytest
 import hedgehaul
 from hedgehaul.api import words
 from hedgehaul.api.result import saving
+from hedgehaul.cli import solve as command
 
 
 @pytest.fixture(scope="module")
@@ -17,6 +20,13 @@ def result(cases):
 def test_every_public_name_is_there_and_explained():
     assert all(getattr(hedgehaul, name).__doc__ for name in hedgehaul.__all__)
     assert not hasattr(hedgehaul, "resolve")
+
+
+def test_the_command_and_the_function_have_the_same_defaults():
+    command.configure(parser := ArgumentParser())
+    typed, declared = vars(parser.parse_args(["a"])), signature(hedgehaul.solve).parameters
+    for name in ("method", "solver", "time_limit", "gap", "threads", "seed", "samples"):
+        assert typed[name] == declared[name].default
 
 
 def test_edited_tables_are_checked_again(cases):

@@ -1,12 +1,15 @@
 """init, check, convert, generate and methods."""
 
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+from hedgehaul import load
 from hedgehaul.problems import registry
+from hedgehaul.tables.canonical import records
 
 INSTANCES = Path(__file__).parents[2] / "instances"
 
@@ -124,3 +127,21 @@ def test_help_imports_nothing_heavy():
         "assert not {'numpy', 'pandas', 'pyomo', 'pydantic'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
+
+
+@pytest.mark.parametrize("problem", registry.names())
+def test_every_table_that_may_be_a_matrix_reads_as_its_list_does(problem, tmp_path):
+    listed = load(INSTANCES / problem)
+    shutil.copytree(INSTANCES / problem, tmp_path, dirs_exist_ok=True)
+    schema = registry.problem(problem).room("instance").SCHEMA
+    for table in (t for t in schema.tables if t.matrix and len(listed.tables[t.name])):
+        frame, (_, along, first) = listed.tables[table.name], table.matrix
+        for value in frame.columns.difference(table.key):
+            side = [name for name in table.key if name != along]
+            name = table.name if value == first else f"{table.name} {value}"
+            if frame[value].notna().any():
+                frame.pivot(index=side, columns=along, values=value).to_csv(
+                    tmp_path / f"{name}.csv"
+                )
+    for name, frame in load(tmp_path).tables.items():
+        assert sorted(map(str, records(frame))) == sorted(map(str, records(listed.tables[name])))

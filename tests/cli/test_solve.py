@@ -189,8 +189,9 @@ def test_names_stay_text(hedgehaul, towns):
 
 def test_a_typed_plan_is_priced_against_another(hedgehaul, towns):
     Path("today.csv").write_text("Facility;Capacity\nF1;5000\n")
-    Path("both.csv").write_text("facility,capacity\nF1,5000\nF2,5000\n")
-    words = ("evaluate", towns, "both.csv", "--against", "today.csv", "--samples", 30)
+    both = pd.DataFrame({"facility": ["F1", "F2"], "capacity": 5000})
+    both.to_excel("both.xlsx", sheet_name="Plan")
+    words = ("evaluate", towns, "both.xlsx", "--against", "today.csv", "--samples", 30)
     priced = hedgehaul(*words, "--json").json
     # Each site sells all its 5,000 at a margin of 0.9, and pays 3,000 + 500 to be there.
     assert priced["evaluation"]["mean"] == pytest.approx(2000)

@@ -64,6 +64,7 @@ def test_all_faults_come_at_once_with_the_rows_of_the_file(faults, folder):
         ("instance.yaml", "format: 2\nprice: 1\n", "line 1, format: version 2 is newer"),
         ("instance.yaml", "price: 1\nbudjet: 3\n", "did you mean 'budget'?"),
         ("instance.yaml", "price: 1\nprice: 2\n", "line 2, price: it is given twice"),
+        ("instance.yaml", "price:\t1\n\tbudget: 1\n", "line 2: YAML is indented with spaces"),
         ("instance.yaml", "price: [1\n", "not valid YAML"),
         ("instance.yaml", "price: !!python/object/apply:int [1]\n", "one value belongs here"),
     ],
@@ -158,7 +159,7 @@ def test_conform_takes_any_pandas_types_and_changes_nothing_twice(schema):
             "depots": pd.DataFrame(
                 {"depot": [7.0, 8.0], "fixed_cost": pd.array([1, 2], dtype="Int64")}, index=[5, 5]
             ),
-            "towns": pd.DataFrame({"town": pd.Categorical(["A"])}),
+            "towns": pd.DataFrame(index=pd.CategoricalIndex(["A"], name="town")),
             "lanes": pd.DataFrame({"depot": [7], "town": ["A"], "cost": ["2"], "days": [pd.NA]}),
         },
     )

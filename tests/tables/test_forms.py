@@ -114,6 +114,11 @@ def test_one_decimal_comma_does_not_turn_a_plain_file_into_thousands(faults, fol
     assert "'1.234' is ambiguous" in fault
 
 
+def test_a_setting_on_a_sheet_can_be_ambiguous_too(faults, workbook):
+    [fault] = faults(workbook({"instance": [["price", "1.250"]]}))
+    assert fault.startswith("book.xlsx, sheet instance, row 1, price: '1.250' is ambiguous")
+
+
 def test_yaml_has_no_say_in_what_a_value_means(load, folder):
     data = load(folder({"instance.yaml": "problem: depots\nprice: 1e3\nbudget: 010\n"}))
     assert data.scalars == {"price": 1000, "budget": 10}

@@ -75,7 +75,7 @@ def draw_distribution(evaluations: dict[str, Evaluation], measure: str) -> "Figu
         axes.stairs(shares, edges, fill=True, alpha=0.5, color=f"C{place}", label=named)
         axes.axvline(priced.mean, color=f"C{place}", linestyle="--")
     axes.set(xlabel=f"total {measure}", ylabel="share of scenarios")
-    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     axes.yaxis.set_major_formatter(PercentFormatter(1.0))
     figure.legend(loc="outside lower left")

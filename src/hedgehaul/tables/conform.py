@@ -20,6 +20,7 @@ from hedgehaul.tables.schema import Column, Schema, Table
 _log = logging.getLogger(__name__)
 
 DECIMAL = Column("decimal", "name", "The decimal mark.", required=False, choices=("point", "comma"))
+SCALARS = ""  # their name among the tables
 _MISSPELT = 0.82
 
 
@@ -49,7 +50,7 @@ def examine(
     `partial` those that could not be read whole.
     """
     faults: list[Fault] = []
-    scalars = _scalars(raw, schema, faults)
+    scalars = _scalars(raw, schema, SCALARS in doubtful, faults)
     found = _match(raw.tables, schema.tables, "table", None, faults)
     cells, notations = {}, {}
     for table in schema.tables:
@@ -119,12 +120,12 @@ def _match(
     return found
 
 
-def _scalars(raw: Dataset, schema: Schema, faults: list[Fault]) -> dict[str, Any]:
+def _scalars(raw: Dataset, schema: Schema, doubtful: bool, faults: list[Fault]) -> dict[str, Any]:
     declared = (DECIMAL, *schema.scalars)
     given = {k: cell for k, cell in raw.scalars.items() if fold(k) not in ("problem", "format")}
     found = _match(given, declared, "setting", None, faults)
     numbers = [given[found[c.name]] for c in declared if c.kind in NUMERIC and c.name in found]
-    notation = Notation(numbers)
+    notation = Notation(numbers, doubtful)
     scalars: dict[str, Any] = {}
     for column in declared:
         scalars[column.name] = column.default
@@ -143,6 +144,8 @@ def _cells(frame: pd.DataFrame, table: Table, faults: list[Fault]) -> pd.DataFra
         faults.append(Fault(f"{len(frame):,} rows: the limit is {limits.ROWS:,}", table.name))
     if not 0 < len(frame) <= limits.ROWS:
         return pd.DataFrame()
+    if labels := [name for name in frame.index.names if name and name not in frame.columns]:
+        frame = frame.reset_index(labels)
     headers = list(frame.columns)
     found = _match(headers, table.columns, "column", table.name, faults)
     chosen = frame.iloc[:, [headers.index(spelling) for spelling in found.values()]]

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from hedgehaul.tables.cells import text_of
-from hedgehaul.tables.conform import examine
+from hedgehaul.tables.conform import SCALARS, examine
 from hedgehaul.tables.dataset import Dataset, Fault, InputError
 from hedgehaul.tables.grid import Grid
 from hedgehaul.tables.layout import as_list
@@ -40,6 +40,7 @@ def read(
                 join_matrix(frame, origin, more, single, names, faults)
 
     doubtful = {name for (name, _), grid in grids.items() if grid.doubtful}
+    doubtful |= {SCALARS} if source.doubtful else set()
     unread = {fault.table for fault in faults if fault.table is not None}
     raw = Dataset(source.problem, source.scalars, frames)
     data, further = examine(raw, schema, known, doubtful, unread)

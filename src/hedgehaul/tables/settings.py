@@ -30,7 +30,11 @@ def yaml_text(path: Path) -> str:
         if b"\0" not in content:  # The code page of a comment does not matter.
             content = re.sub(rb"(?m)(^[ \t]*|^[^'\"#\r\n]*[ \t])#[^\r\n]*", rb"\1", content)
     text = unfenced(decode(content, path)).replace("\u00a0", " ")
-    return re.sub(r"(?m):\t+", ": ", re.sub(r"(?m)\t+(?=#|$)", " ", text))
+    text = re.sub(r"(?m)(?<=:)\t+|\t+(?=#|$)", " ", text)
+    if tab := re.search(r"(?m)^\t", text):
+        line = text.count("\n", 0, tab.start()) + 1
+        raise InputError(f"{path}, line {line}: YAML is indented with spaces, not tabs")
+    return text
 
 
 def from_yaml(path: Path) -> Iterator[Entry]:

@@ -30,6 +30,7 @@ class Source:
     """What can be read without a schema. `problem` is "" where the source names none.
 
     `grids` reads each file or sheet on demand. A file that is none of the three forms has `text`.
+    `doubtful` says of the scalars what a grid's says of its cells.
     """
 
     places: Places
@@ -38,6 +39,7 @@ class Source:
     frames: dict[str, pd.DataFrame] = field(default_factory=dict)
     grids: list[tuple[str, Callable[[Table], Grid]]] = field(default_factory=list)
     text: str | None = None
+    doubtful: bool = False
     faults: list[Fault] = field(default_factory=list)
 
     @property
@@ -105,7 +107,9 @@ def _folder(folder: Path, head: str) -> Source:
         if suffix[file] in _YAML:
             entries += settings.from_yaml(file)
         elif file in tables:
-            entries += settings.from_grid(grid(file, settings.SHEET))
+            sheet = grid(file, settings.SHEET)
+            entries += settings.from_grid(sheet)
+            source.doubtful = sheet.doubtful
         elif suffix[file] == ".xlsx" and tables and _saved(file) > max(map(_saved, tables)) + 2:
             _log.warning("%s is newer than the CSV files beside it, but they are read", file)
     _settle(source, entries)
@@ -128,12 +132,15 @@ def _workbook(content: bytes, path: Path, head: str) -> Source:
 
     book = Workbook(content, path)
     source = Source(Places(str(path), f"{path}, sheet {head}"))
-    heads = [book.grid(name) for name in book.sheets if fold(name) == head]
+    # A plan typed on one sheet is a table, even if the sheet is called "Plan".
+    lone = len(book.sheets) == 1 and head != "instance"
+    heads = [book.grid(name) for name in book.sheets if fold(name) == head and not lone]
     _settle(source, [entry for grid in heads for entry in settings.from_grid(grid)])
+    source.doubtful = True
     source.grids = [
         (name, partial(lambda name, _table: book.grid(name), name))
         for name in book.sheets
-        if fold(name) not in (head, *_NOT_TABLES)
+        if lone or fold(name) not in (head, *_NOT_TABLES)
     ]
     return source
 
