@@ -56,7 +56,7 @@ def test_a_typed_plan_is_priced_by_its_parts():
     typed = plan(("video", 2, "Madrid 1", "Brno factory"), ("mail", 4, "Dublin A2", "Cork depot"))
     found = evaluate(instance, Trial(typed, 2), Context())
     figures = {"dock_cost": 20, "supplier_cost": 12, "value": 143, "cost": 1195 - 143}
-    figures |= {"unmet_demands": 9, "location_use": 2 / 9, "supplier_use": 2 / 10}
+    figures |= {"unmet_demands": 9, "location_use": 2 / 8, "supplier_use": 2 / 9}
     assert {name: found.metrics[name] for name in figures} == approx(figures)
     used = found.tables["throughput_use"].query("used > 0")
     assert set(zip(used["group"], used["day"], strict=True)) == {

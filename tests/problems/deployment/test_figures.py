@@ -10,10 +10,14 @@ from hedgehaul.problems.deployment.figures import draw_plan, exhibits
 from hedgehaul.problems.loading import from_dataset
 
 
-def study(runs):
+def study(runs, instance=None, plan=None):
     sets = pd.DataFrame({"value": [8.0, 9.0], "relaxation": 10.0, "gap_to_relaxation": [0.2, 0.1]})
     return SimpleNamespace(
-        runs=runs, colour=lambda label: "C0", tables=lambda run_id: {"demand_sets": sets}
+        runs=runs.assign(label=runs["method"], run_id="r"),
+        colour=lambda label: "C0",
+        tables=lambda run_id: {"demand_sets": sets},
+        instance=lambda run_id: instance,
+        plan=lambda run_id: plan,
     )
 
 
@@ -36,7 +40,7 @@ def test_a_large_schedule_is_drawn_as_counts(generated, solve):
     assert draw_plan(instance, plan).axes[0].images[0].get_array().sum() == len(plan["schedule"])
 
 
-def test_only_proved_optima_count_towards_the_integrality_gap():
+def test_only_proved_optima_count_towards_the_integrality_gap(triangle, solve):
     runs = pd.DataFrame(
         [
             ("a", "rounding", "feasible", 50, 120, 1.0, 0.15),
@@ -49,8 +53,9 @@ def test_only_proved_optima_count_towards_the_integrality_gap():
             *("setting.tightness", "metric.gap_to_relaxation_mean"),
         ],
     )
-    shown = {e.name: e.content for e in exhibits(study(runs.assign(label=runs.method, run_id="r")))}
-    assert list(shown) == ["gap-by-tightness", "integrality-gap", "demand-sets"]
+    view = study(runs, triangle.instance, solve(triangle.instance, "exact").plan)
+    shown = {exhibit.name: exhibit.content for exhibit in exhibits(view)}
+    assert list(shown) == ["gap-by-tightness", "integrality-gap", "demand-sets", "schedule"]
     worst = shown["integrality-gap"].set_index("method")["worst"]
     assert worst.to_dict() == approx({"exact": 1.2, "rounding": 2.4})
     figure = shown["gap-by-tightness"]
@@ -60,4 +65,4 @@ def test_only_proved_optima_count_towards_the_integrality_gap():
 
 def test_a_study_whose_runs_all_failed_shows_nothing():
     runs = pd.DataFrame({"instance": ["a"], "method": "exact", "status": "failed"})
-    assert list(exhibits(study(runs))) == []
+    assert list(exhibits(study(runs.assign(lower_bound=np.nan)))) == []

@@ -4,13 +4,13 @@ import pandas as pd
 
 from hedgehaul.tables.dataset import Dataset
 
-_CAPACITY = {"Dublin A1": 2, "Dublin A2": 1, "Dublin B1": 2, "Madrid 1": 2, "Madrid 2": 2}
-_STOCK = {"Cork depot": 3, "Brno factory": 4, "Taipei factory": 3}
+_CAPACITY = {"Dublin A1": 1, "Dublin A2": 1, "Dublin B1": 3, "Madrid 1": 2, "Madrid 2": 1}
+_STOCK = {"Cork depot": 4, "Brno factory": 2, "Taipei factory": 3}
 #: Each group's locations, and what it can dock on days 1 to 5.
 _GROUPS = {
     "Dublin hall A": (["Dublin A1", "Dublin A2"], [1, 1, 0, 1, 1]),
     "Dublin": (["Dublin A1", "Dublin A2", "Dublin B1"], [1, 2, 1, 1, 1]),
-    "Madrid": (["Madrid 1", "Madrid 2"], [1, 1, 1, 0, 1]),
+    "Madrid": (["Madrid 1", "Madrid 2"], [2, 1, 1, 2, 1]),
     "Europe crew": (list(_CAPACITY), [2, 2, 2, 1, 2]),
 }
 _DUBLIN, _MADRID = _GROUPS["Dublin"][0], _GROUPS["Madrid"][0]

@@ -1,6 +1,7 @@
 """A schedule by day and location, and a study's gaps beside the proved ones."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -57,6 +58,20 @@ def exhibits(study: StudyView) -> Iterator[Exhibit]:
             "relaxation that the schedule misses.",
             figure,
         )
+    yield from _schedule(study)
+
+
+def _schedule(study: StudyView) -> Iterator[Exhibit]:
+    """The most valuable schedule of the study."""
+    planned = study.runs.dropna(subset="lower_bound")
+    for run in planned.sort_values(["lower_bound", "label"], ascending=False)[:1].itertuples():
+        if (plan := study.plan(run.run_id)) is not None:
+            yield Exhibit(
+                "schedule",
+                "A schedule by day and location",
+                f"What {run.label} docks on {run.instance}, and how full it leaves each location.",
+                draw_plan(study.instance(run.run_id), plan),
+            )
 
 
 def _ratios(runs: pd.DataFrame) -> pd.DataFrame:
@@ -82,31 +97,34 @@ def _against(study: StudyView, ratios: pd.DataFrame, setting: str, label: str) -
         return None
     figure = Figure(figsize=(2.2 + 4 * len(panels), 4.2), layout="constrained")
     axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
-    labels = sorted(ratios["label"].unique())
+    labels, lines = sorted(ratios["label"].unique()), {}
     for ax, (family, rows) in zip(axes, panels, strict=True):
-        sns.lineplot(
-            rows,
-            x="x",
-            y="excess",
-            hue="label",
-            style="label",
-            hue_order=labels,
-            style_order=labels,
-            palette={name: study.colour(name) for name in labels},
-            markers=True,
-            errorbar=("pi", 100),
-            err_kws={"alpha": 0.12, "linewidth": 0},
-            legend=ax is axes[-1],
-            ax=ax,
-        )
-        ax.set(title=f"{family} family", xlabel=label, ylabel="relaxation / value")
+        # Averaged here: seaborn would average on the axis's logarithmic scale.
+        for name, runs in rows.groupby("label"):
+            excess = runs.groupby("x")["excess"].agg(["mean", "min", "max"])
+            colour, style = study.colour(name), _style(labels.index(name))
+            (lines[name],) = ax.plot(excess["mean"], color=colour, markerfacecolor="none", **style)
+            ax.fill_between(excess.index, excess["min"], excess["max"], fc=colour, alpha=0.08)
+        ax.set(title=f"{family} family", xlabel=label)
         if setting == "demands":
             sizes = np.unique(rows["x"])
             ax.set_xscale("log")
             ax.set_xticks(sizes, [f"{size:,.0f}" for size in sizes])
-        _mark_proved(ax, rows["excess"].max())
-    sns.move_legend(axes[-1], "upper left", bbox_to_anchor=(1, 1), title=None, frameon=False)
+        _mark_proved(ax, ratios["excess"].max())
+    axes[0].set_ylabel("relaxation / value")
+    figure.legend(lines.values(), lines.keys(), loc="outside right upper", frameon=False)
     return figure
+
+
+def _style(rank: int) -> dict[str, Any]:
+    """Methods often agree exactly, so each is drawn thinner than the one beneath it."""
+    k = rank % 4
+    return {
+        "linestyle": ("-", "--", ":", "-.")[k],
+        "linewidth": (3, 2, 1.8, 1)[k],
+        "marker": "o^sx"[k],
+        "markersize": (11, 7, 5, 5)[k],
+    }
 
 
 def _mark_proved(ax: Axes, worst: float) -> None:
@@ -132,13 +150,14 @@ def _demand_sets(study: StudyView) -> Figure | None:
     if not tables:
         return None
     sets = pd.concat(tables, ignore_index=True)
-    palette = {name: study.colour(name) for name in sets["method"].unique()}
     figure = Figure(figsize=(10.2, 3.8), layout="constrained")
     left, right = figure.subplots(1, 2, sharey=True)
-    sns.ecdfplot(sets, x="value", hue="method", palette=palette, legend=False, ax=left)
-    sns.ecdfplot(sets, x="gap_to_relaxation", hue="method", palette=palette, ax=right)
+    for rank, (name, rows) in enumerate(sets.groupby("method")):
+        style = _style(rank) | {"marker": "", "color": study.colour(name)}
+        sns.ecdfplot(rows, x="value", ax=left, **style)
+        sns.ecdfplot(rows, x="gap_to_relaxation", ax=right, label=name, **style)
     left.set(xlabel="value / mean relaxation", ylabel="share of demand sets", ylim=(0, 1.02))
     right.set(xlabel="gap to the relaxation")
     right.xaxis.set_major_formatter(PercentFormatter(1))
-    sns.move_legend(right, "upper left", bbox_to_anchor=(1, 1), title=None, frameon=False)
+    figure.legend(loc="outside right upper", frameon=False)
     return figure

@@ -15,8 +15,8 @@ from hedgehaul.solver.solution import SolverError
 MOST_DOCKS = 5_000_000
 #: Docks loaded between two looks at the clock.
 _BATCH = 50_000
-#: A solver sets up for about this many times as long as loading took, blind to its time limit.
-_SETTING_UP = 2
+#: A solver may go this many times as long as loading took without a look at its own clock.
+_BLIND = 3
 
 
 def solve(instance: Instance, options: Options, context: Context) -> Outcome:
@@ -49,11 +49,12 @@ def branch(
     )
     while len(program.docks) < len(docks) and not context.expired:
         program.add_docks(docks[len(program.docks) : len(program.docks) + _BATCH])
-    if context.remaining <= _SETTING_UP * (context.elapsed - began):
+    seconds = context.remaining - _BLIND * (context.elapsed - began)
+    if seconds <= 0:
         return start, np.inf
     program.session.configure(node_limit=node_limit)
     program.start_from(start)
-    solution = program.solve(context.remaining, context.gap)
+    solution = program.solve(seconds, context.gap)
     if solution.status not in ("optimal", "limit"):
         raise SolverError(f"the integer program ended as {solution.status}")
     if solution.objective is not None and solution.objective > start.value(instance):
