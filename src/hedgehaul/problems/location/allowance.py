@@ -22,7 +22,11 @@ def heaviest(loss: Floats, budget: float) -> Floats:
 
 
 class Allowances:
-    """`levels` lists the allowances that a period can have; tables have a column for each."""
+    """`levels` lists the allowances that a period can have; tables have a column for each.
+
+    An allowance of k + f takes as much as k falls of 1 − f of each deviation and k + 1 falls of
+    the rest. Those shares are the `tranches`, and `falls` has their counts for each level.
+    """
 
     def __init__(self, budget: float, periods: int, customers: int) -> None:
         self._whole = math.floor(budget)
@@ -32,6 +36,9 @@ class Allowances:
             self.levels = np.array([budget])
         else:
             self.levels = np.concatenate([steps, steps + self._part]) if self._part else steps
+        self.tranches = np.array([1 - self._part, self._part] if self._part else [1.0])
+        counts = np.floor(self.levels), np.ceil(self.levels)
+        self.falls = np.column_stack(counts[: len(self.tranches)])
         self._spend = np.clip(self.levels - np.arange(customers)[:, None], 0, 1)
 
     def greatest(self, loss: Floats) -> Floats:

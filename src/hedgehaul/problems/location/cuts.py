@@ -46,7 +46,7 @@ class Separator:
         return heaviest(values * market.deviation, market.budget)
 
     def cut(self, point: Floats, fall: Floats, steps: int) -> Cut:
-        """Alternate the rents of a fall with the worst fall for those rents, up to `steps` times."""
+        """Alternate the rents of a fall with the worst fall for them, up to `steps` times."""
         market = self._market
         opened, capacity = np.split(point, 2)
         used = opened > 1e-9

@@ -25,13 +25,14 @@ def evaluate(instance: Instance, trial: Trial, context: Context) -> Evaluation:
     capacity = capacities(instance, trial.plan) / market.quantity
     investment = market.investment(capacity) * market.money
     worst = WorstCase(market, capacity, context)
-    exact = worst.narrow(
-        lambda: (
-            worst.upper - worst.lower <= 1e-9 * abs(worst.upper) or worst.solves >= MOST_PROOF_LPS
-        )
-    )
+
+    def known(tolerance: float) -> bool:
+        return worst.upper - worst.lower <= tolerance * abs(worst.upper)
+
+    met = worst.narrow(lambda: known(1e-9) or worst.solves >= MOST_PROOF_LPS)
+    exact = met or known(1e-6)
     lower, upper = worst.lower * market.money, worst.upper * market.money
-    if not exact and upper - lower > 1e-6 * abs(upper):
+    if not exact:
         _log.warning("the worst case is proved only to lie between %.8g and %.8g", lower, upper)
 
     built = capacity > 0
@@ -52,7 +53,7 @@ def evaluate(instance: Instance, trial: Trial, context: Context) -> Evaluation:
         "investment": investment,
         "worst_case_found": upper,
         "percentile_10": float(np.percentile(profit, 10)),
-        "covered_demand": float(np.mean(shipped / wanted)) if wanted.all() else 1.0,
+        "covered_demand": float(shipped.sum() / wanted.sum()) if wanted.any() else 1.0,
     }
     if built.any():
         available = capacity.sum() * len(market.nominal)
@@ -61,7 +62,9 @@ def evaluate(instance: Instance, trial: Trial, context: Context) -> Evaluation:
         "worst_demand": _falls(instance, worst.fall),
         "deliveries": deliveries(instance, trial.plan, instance.nominal, instance.periods, context),
     }
-    return Evaluation.sampled(profit, worst_case=lower, bound=lower, metrics=metrics, tables=tables)
+    return Evaluation.sampled(
+        profit, worst_case=lower if exact else None, bound=lower, metrics=metrics, tables=tables
+    )
 
 
 def _serve(margin: Floats, capacity: Floats, demand: Floats, shipping: Shipping) -> Floats:

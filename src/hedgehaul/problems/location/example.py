@@ -20,7 +20,7 @@ _TOWNS = {
 # Position, fixed cost, capacity cost, production cost and the most that the plot can hold.
 _SITES = {
     "North Park": (28, 80, 42_000, 21.0, 31.0, None),
-    "Carlow Mill": (44, 50, 95_000, 24.0, 29.5, 14_000),
+    "Carlow Mill": (52, 46, 95_000, 24.0, 29.5, 14_000),
     "East Dock": (97, 62, 48_000, 22.0, 30.5, None),
     "South Yard": (66, 16, 56_000, 19.0, 32.0, 9_000),
     "West Gate": (14, 33, 30_000, 23.0, 31.5, 7_000),
@@ -58,4 +58,4 @@ def example() -> Dataset:
         [(name, *town[:2]) for name, town in _TOWNS.items()], columns=["customer", "x", "y"]
     )
     tables = {"facilities": facilities, "lanes": lanes, "demand": demand, "customers": customers}
-    return Dataset("location", {"price": 56.0, "budget": 4.0}, tables)
+    return Dataset("location", {"price": 62.0, "budget": 4.0}, tables)

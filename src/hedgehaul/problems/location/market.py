@@ -48,7 +48,7 @@ class Market:
             max_capacity=instance.max_capacity / quantity,
             nominal=instance.nominal / quantity,
             deviation=deviation / quantity,
-            budget=min(instance.budget, float(np.count_nonzero(deviation))),
+            budget=min(_whole_if_near(instance.budget), float(np.count_nonzero(deviation))),
             quantity=quantity,
             money=rate * quantity,
         )
@@ -103,3 +103,8 @@ class Market:
 
 def _power_of_two(values: Floats) -> float:
     return 2.0 ** math.frexp(float(values.max()) or 1.0)[1]
+
+
+def _whole_if_near(budget: float) -> float:
+    """A spreadsheet's 0.1 × 30 is 3.0000000000000004."""
+    return float(round(budget)) if abs(budget - round(budget)) < 1e-12 else budget

@@ -12,7 +12,7 @@ from hedgehaul.solver.solution import Floats, SolverError
 
 
 class Vertex(NamedTuple):
-    """An optimum of the LP. `point` is (opened, capacity); `falls` are those of its binding cuts."""
+    """An optimum of the LP. `point` is (opened, capacity); `falls` are its binding cuts'."""
 
     profit: float
     margin: float

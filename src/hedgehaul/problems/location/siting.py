@@ -164,7 +164,7 @@ class Siting:
     def _cut(
         self, vertex: Vertex, point: Floats, tolerance: float, known: int, guesses: int
     ) -> bool:
-        """Search at a point from known falls, then from guesses, for a cut that the vertex breaks."""
+        """Search at a point, from known falls and then guesses, for a cut the vertex breaks."""
         separator = self._separator
         guessed = (separator.guess(point) for _ in range(guesses))
         for fall in itertools.chain(vertex.falls[:known], guessed):

@@ -7,8 +7,10 @@ import numpy as np
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.location.allowance import Allowances, heaviest
+from hedgehaul.problems.location.envelope import Envelope
+from hedgehaul.problems.location.fall_milp import least_margin
 from hedgehaul.problems.location.market import Market
-from hedgehaul.problems.location.rent_tree import Envelope, RentTree
+from hedgehaul.problems.location.rent_tree import RentTree
 from hedgehaul.problems.location.shipping import Shipping, unit_values
 from hedgehaul.solver.solution import Floats
 
@@ -35,6 +37,7 @@ class WorstCase:
         self._trees = [self._plant(period) for period in range(periods)]
         self._proved = np.array([tree.bounds() for tree in self._trees])
         self._noise = 1e-12 * float(self._found.max(axis=1).sum())
+        self._next_milp = np.full(periods, max(200, customers**2))  # in boxes
         self.solves = 0
         self.upper = math.inf
         self._total()
@@ -42,7 +45,8 @@ class WorstCase:
     @property
     def fall(self) -> Floats:
         """The scenario behind `upper`."""
-        return np.array([self._fall(t, level) for t, level in enumerate(self._worst)])
+        fall = np.array([self._fall(t, level) for t, level in enumerate(self._worst)])
+        return fall * self._market.margin.any(axis=0)
 
     def narrow(self, until: Callable[[], bool]) -> bool:
         """Close in until told to stop or time is up. Returns whether the two ends have met."""
@@ -55,7 +59,8 @@ class WorstCase:
 
     def _refine(self) -> bool:
         if self._envelope is None:
-            self._envelope = Envelope(self._market, self._capacity, self._context)
+            tranches = self._allowances.tranches
+            self._envelope = Envelope(self._market, self._capacity, tranches, self._context)
         chosen = np.arange(len(self._trees)), self._weakest
         gaps, before = self._found[chosen] - self._proved[chosen], self.solves
         for period in np.argsort(-gaps, kind="stable").tolist():
@@ -66,11 +71,26 @@ class WorstCase:
             met = tree.refine(level, below, self._envelope)
             if met:
                 self.solves += len(met)
-                self._proved[period] = tree.bounds()
+                self._proved[period] = np.maximum(self._proved[period], tree.bounds())
+                if len(tree) >= self._next_milp[period]:
+                    self._next_milp[period] = 2 * len(tree)
+                    met.append(self._try_milp(period, level))
                 if self._note(period, np.array(met))[level]:
                     self._descend(period, level)
         self._total()
         return self.solves > before
+
+    def _try_milp(self, period: int, level: int) -> Floats:
+        """Give the MILP a fraction of the work that the period's tree has had."""
+        allowances, tree = self._allowances, self._trees[period]
+        tranches = list(
+            zip(allowances.tranches.tolist(), allowances.falls[level].tolist(), strict=True)
+        )
+        bound, rents = least_margin(
+            self._market, self._capacity, period, tranches, tree.root, len(tree) // 4, self._context
+        )
+        self._proved[period, level] = max(self._proved[period, level], bound)
+        return rents
 
     def _plant(self, period: int) -> RentTree:
         """Rents rise with demand (Topkis), so those at the two extremes box in all the others."""
@@ -83,7 +103,7 @@ class WorstCase:
         self._note(period, np.array([low, high]))
         loss = market.deviation[period] * unit_values(market.margin, low)
         bound = np.maximum(least, most - allowances.greatest(loss))
-        return RentTree(market, period, allowances.levels, low, high, bound)
+        return RentTree(market, period, allowances.falls, low, high, bound)
 
     def _note(self, period: int, rents: Floats) -> Floats:
         """Enter what these rents show. Returns, by level, whether it is a new low."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hedgehaul.algorithms.ccg import Attack, Proposal, generate
-from hedgehaul.algorithms.context import Context
+from hedgehaul.algorithms.context import Context, relative_gap
 from hedgehaul.problems.location.instance import Instance
 from hedgehaul.problems.location.market import Market
 from hedgehaul.problems.location.methods.static import plan_for
@@ -16,13 +16,14 @@ from hedgehaul.solver.solution import Floats
 
 # A proof goes on for this many LPs even when it is good enough, so small plans are priced exactly.
 _LEAST_PROOF = 200
+_FIRST_AIM = 0.03
 
 
 class _Game:
     """The tree is the master and the proof is the adversary.
 
-    They take turns of bounded work, each twice as long as the last unfinished one, so that there
-    is always a recent plan with a guarantee, and neither can use up the time alone.
+    So that there is always a recent plan with a guarantee, they aim at a gap that shrinks to the
+    run's, and take turns of bounded work, each twice as long as the last that did not suffice.
     """
 
     def __init__(self, market: Market, context: Context) -> None:
@@ -30,48 +31,46 @@ class _Game:
         self.siting = Siting(market, context)
         nothing = np.zeros(len(market.margin))
         self._plan = Candidate(0.0, nothing, nothing)
-        self._proof: WorstCase | None = None
+        self._proof: WorstCase | None = None  # of `_plan`, unless that is refuted or fully priced
         self._guarantee = -math.inf
-        self._gap = context.gap
+        self._aim = max(context.gap, _FIRST_AIM)
         self._node_turn, self._proof_turn = 50, 2_000
         self.proof_solves = 0
 
     def propose(self, gap: float) -> Proposal[Candidate]:
         siting, context, money = self.siting, self._context, self._market.money
-        self._gap = gap
         if self._guarantee == -math.inf:
             # Opening nothing comes first, and guarantees zero whenever time runs out.
             return Proposal(self._plan, siting.bound * money, unfinished=True)
-        last_node, reserve = siting.nodes + self._node_turn, context.remaining / 4
+        if context.gap < self._aim and siting.bound <= self._guarantee * (1 + self._aim) + 1e-6:
+            left = min(relative_gap(self._guarantee, siting.bound), self._aim)
+            self._aim = max(left / 10 if left > 1e-5 else 0.0, context.gap)
+        floor = self._guarantee * (1 + self._aim)
+        if self._proof is not None:
+            floor = max(floor, self._plan.profit * (1 + self._aim / 2))
+        last_node = siting.nodes + self._node_turn
 
         def enough(found: bool) -> bool:
-            found = found or self._proof is not None
-            return found and (siting.nodes >= last_node or context.remaining < reserve < math.inf)
+            return (found or self._proof is not None) and siting.nodes >= last_node
 
-        floor = self._guarantee * (1 + context.gap)
-        if self._proof is not None:  # the last plan has been neither refuted nor proved
-            floor = max(floor, self._plan.profit * (1 + gap))
-        candidate = siting.search(floor, gap, gap / 10, enough)
+        with context.within(0.75 * context.remaining):
+            candidate = siting.search(floor, self._aim / 2, self._aim / 20, enough)
+            unfinished = context.expired or siting.nodes >= last_node or self._aim > context.gap
+        self._node_turn *= 2 if siting.nodes >= last_node else 1
         if candidate is not None:
             self._plan, self._proof = candidate, None
-        unfinished = siting.nodes >= last_node or context.remaining < reserve < math.inf
-        self._node_turn *= 2 if siting.nodes >= last_node else 1
-        plan = self._plan if candidate is not None or self._proof is not None else None
-        bound = max(siting.bound, self._guarantee)
-        return Proposal(plan, bound * money, unfinished=unfinished)
+        plan = None if candidate is None and self._proof is None else self._plan
+        return Proposal(plan, max(siting.bound, self._guarantee) * money, unfinished=unfinished)
 
     def attack(self, plan: Candidate) -> Attack[Floats]:
-        market, context = self._market, self._context
-        proof = self._proof or WorstCase(market, plan.capacity, context)
-        slack = max(self._gap / 3 * abs(plan.profit), 3e-7)
-        # Enough to close the run's gap or, while the master's bound is far off, this round's.
-        needed = min(self.siting.bound / (1 + context.gap), plan.profit - 2 * slack)
-        if self._gap <= context.gap / 2:
-            needed = min(self.siting.bound / (1 + context.gap), plan.profit)
+        market = self._market
+        proof = self._proof or WorstCase(market, plan.capacity, self._context)
+        # Enough to reach the aim or, while the master's bound is far off, to trust the plan.
+        needed = min(self.siting.bound / (1 + self._aim), plan.profit * (1 - self._aim / 3))
         first = proof.solves
 
         def refuted() -> bool:
-            return proof.upper < plan.profit - slack
+            return proof.upper < plan.profit - max(plan.profit * self._aim / 6, 3e-7)
 
         def settled() -> bool:
             return proof.solves >= _LEAST_PROOF and (refuted() or proof.lower >= needed)

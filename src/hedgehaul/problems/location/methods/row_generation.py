@@ -78,7 +78,7 @@ class _Subproblem:
 
 
 class _Master:
-    """(MP), or with a scenario (MP′). At one scenario an affine rule is as good as free recourse."""
+    """(MP), or with a scenario (MP′). At one scenario an affine rule is free recourse."""
 
     def __init__(self, market: Market, context: Context, *, scenario: bool) -> None:
         self._market, self._context = market, context
