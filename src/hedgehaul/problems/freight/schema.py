@@ -17,6 +17,7 @@ _ORIGIN = Column("origin", "name", "The supplier that ships.", references="sites
 _DESTINATION = Column("destination", "name", "The customer that receives.", references="sites.site")
 _PERIOD = Column("period", "integer", "The period's number.")
 _QUANTITY = _amount("quantity", "Supply at a supplier, demand at a customer.")
+_BY_PERIOD = ("site", "period", "quantity")
 
 SCHEMA = Schema(
     "freight",
@@ -58,6 +59,7 @@ SCHEMA = Schema(
                 _amount("spot_rate", "Cost of shipping a unit without a contract."),
             ),
             key=("origin", "destination"),
+            matrix=("origin", "destination", "spot_rate"),
         ),
         Table(
             "stages",
@@ -114,6 +116,7 @@ SCHEMA = Schema(
             ),
             key=("scenario", "site", "period"),
             required=False,
+            matrix=_BY_PERIOD,
         ),
         Table(
             "forecast",
@@ -134,6 +137,7 @@ SCHEMA = Schema(
             ),
             key=("site", "period"),
             required=False,
+            matrix=_BY_PERIOD,
         ),
         Table(
             "history",
@@ -141,6 +145,7 @@ SCHEMA = Schema(
             (_SITE, Column("period", "integer", "Any numbering of past periods."), _QUANTITY),
             key=("site", "period"),
             required=False,
+            matrix=_BY_PERIOD,
         ),
     ),
 )
