@@ -1,11 +1,16 @@
 reporting = Planned("report")
 
 
+def database(wildcards):
+    """A database that has only been touched is no reason to draw the report again."""
+    files = reporting.needs(wildcards)
+    return files if pipeline.stale("report") else ancient(files)
+
+
 rule report:
     """Draw the figures and write the page."""
     input:
-        ancient("results/{study}/results.duckdb"),
-        ancient("results/{study}/jobs/aggregate.done"),
+        database,
     output:
         "reports/{study}/index.html",
         "results/{study}/jobs/report.done",

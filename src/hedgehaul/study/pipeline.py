@@ -52,6 +52,10 @@ class Pipeline:
                 self._plan = self._make_plan(self._data_dir())
         return self._plan
 
+    def stale(self, name: str) -> bool:
+        """Whether the job "aggregate" or "report" must run."""
+        return not self._workflow.is_main_process or name in self.plan().stale
+
     def download(self) -> dict[str, Any]:
         return self.study.download.model_dump(mode="json") if self.study.download else {}
 

@@ -113,7 +113,8 @@ class Plan:
         target = Path("reports", self.study.name, "index.html")
         work = {"database": database.work["target"], "target": str(target)}
         fingerprint = digest(keys.report_code(problems), database.fingerprint)
-        return Job(fingerprint, work, threads=4, **_allowance(self.runs))
+        needs = [work["database"], str(receipt_of(self._database))]
+        return Job(fingerprint, work, needs, threads=4, **_allowance(self.runs))
 
     def _current(self, path: Path) -> bool:
         try:
