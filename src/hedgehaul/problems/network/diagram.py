@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 from scipy.cluster.hierarchy import leaves_list, linkage
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import squareform
@@ -18,6 +19,7 @@ from hedgehaul.problems.network.plan import from_plan
 
 ALONE, SHARED, WAITING, AT_RISK = "#8c9aa5", "#0072B2", "#E69F00", "#D55E00"
 MOST_NAMED = 12  # commodities; more names would hide the lines
+LABEL_WIDTH, LETTERS_ACROSS = 26, 110  # letters in a line of a label, and in the whole plot
 MOST_ROWS = 60  # terminals with a label
 
 
@@ -46,7 +48,8 @@ def draw_plan(network: Network, plan: Plan) -> Figure:
             waits.append([(ready, starts[dispatch, 1]), starts[dispatch]])
     axes.add_collection(LineCollection(waits, colors=WAITING, lw=2.5 * weight, zorder=1))
 
-    at_risk = design.run(np.ones((len(shared), 1))).lateness[:, 0] > 0
+    late = design.run(np.ones((len(shared), 1))).lateness[:, 0] > 0
+    at_risk = np.isin(design.last, design.last[late])
     size, colours = 28 * weight, np.where(at_risk, AT_RISK, "0.2").tolist()
     released = (commodities.release, row[commodities.origin])
     axes.scatter(*released, size, "white", edgecolors="0.2", lw=0.8, zorder=3)
@@ -70,12 +73,15 @@ def _name_arrivals(axes: Axes, design: Design, ends: Floats) -> None:
     labels: list[tuple[float, float, list[str]]] = []
     for commodity in np.lexsort(ends[design.last].T):
         time, row = ends[design.last[commodity]]
-        if not labels or labels[-1][1] != row or time - labels[-1][0] > network.horizon / 9:
+        letters = min(len(", ".join(labels[-1][2])), LABEL_WIDTH) if labels else 0
+        clear = (letters + 1) * network.horizon / LETTERS_ACROSS
+        if not labels or labels[-1][1] != row or time - labels[-1][0] > clear:
             labels.append((time, row, []))
         labels[-1][2].append(_short(network.commodities.names[commodity]))
     for time, row, names in labels:
-        text = textwrap.fill(", ".join(names), 26)
-        axes.annotate(text, (time, row), (4, 4), textcoords="offset points", size=7, va="bottom")
+        text = textwrap.fill(", ".join(names), LABEL_WIDTH)
+        label = axes.annotate(text, (time, row), (4, 4), textcoords="offset points", size=7)
+        label.set(va="bottom", path_effects=[withStroke(linewidth=2, foreground="white")])
 
 
 def _terminals(design: Design) -> Ints:
