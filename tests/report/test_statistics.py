@@ -91,8 +91,11 @@ def test_the_gap_over_time_is_the_mean_of_the_runs(view):
         {"instance": "c", "status": "skipped"},
         {"method": "quick", "trace": [(1, 80, None)], "lower_bound": 80, "plan": None},
     )
-    exact, quick = curves(content(progress.gap_over_time(study), "gap-over-time").axes[0])
+    own, lower, _ = content(progress.gap_over_time(study), "gap-over-time").axes
+    [exact] = curves(own)
     assert [exact(1.5), exact(3), exact(5)] == pytest.approx([100, 60, 50])
+    exact, quick = curves(lower)
+    assert [exact(1.5), exact(3)] == pytest.approx([100, 50])
     assert [quick(0.8), quick(2)] == pytest.approx([100, 25])
 
 
@@ -117,13 +120,15 @@ def test_paired_intervals_are_those_of_the_differences(view):
     )
 
 
-def test_times_are_compared_on_the_instances_that_all_ran(view):
+def test_times_are_compared_on_the_instances_shared_with_the_leader(view):
     study = view(
         {"seconds": 3}, {"instance": "b", "status": "limit"}, {"method": "quick", "seconds": 1.5}
     )
-    exact = content(times(study), "times").loc["exact"]
+    table = content(times(study), "times")
+    exact = table.loc["exact"]
     assert exact["shifted mean (s)"] == pytest.approx((4 * 101) ** 0.5 - 1)
-    assert (exact["unfinished"], exact["ratio to fastest"]) == (1, pytest.approx(2))
+    assert exact["unfinished"] == 1
+    assert table["ratio to the first"].to_dict() == pytest.approx({"quick": 1, "exact": 2})
 
 
 def test_a_groups_mean_bound_is_blank_when_a_run_has_none(view):
@@ -150,6 +155,13 @@ def test_published_figures_stand_beside_ours_on_the_same_instances(view):
     assert each["instance"][each["crosses"]].tolist() == ["set/south"]
 
 
+def test_a_new_method_is_drawn_against_the_tightest_published_run(view):
+    study = view({"instance": "set/north", "method": "new", "lower_bound": 100, "price": 101})
+    gaps, seconds = content(published.published(study), "published").axes
+    assert gaps.lines[0].get_xydata().ravel() == pytest.approx([200 / 99, 1])
+    assert seconds.lines[0].get_xydata().tolist() == [[50, 1]]
+
+
 def test_solvers_are_compared_only_where_both_ran(view):
     study = view(
         {"seconds": 6, "objective": 100},
@@ -174,6 +186,13 @@ def test_the_findings_say_who_wins_where_and_by_how_much(view, problem, sign):
     )
     leader, margins, places = (text.replace("\xa0", " ") for text in findings(study))
     assert leader.startswith("exact leads on expected cost: it has the best plan on 2 of 3")
-    assert "quick is 1 % behind and takes 0.25 times" in margins
+    assert "quick is 1 % behind and 4 times as fast" in margins
     assert "the baseline naive is 20 % behind" in margins
     assert "exact in a and b; quick in c" in places
+
+
+def test_the_findings_credit_the_tightest_bound_where_the_leader_proves_none(view):
+    study = view(
+        {"price": 100, "lower_bound": 80}, {"method": "b", "plan": None, "lower_bound": 95}
+    )
+    assert findings(study)[-1] == "b has the tightest lower bound on 1 of 1 instance."

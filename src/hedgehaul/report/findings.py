@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from hedgehaul.report.measures import SHORTEST_SECONDS, group_standings, shifted_geomean
+from hedgehaul.report.measures import group_standings, time_ratio
 from hedgehaul.report.sections.published import beside_published
 from hedgehaul.report.sections.solvers import solver_pairs
 from hedgehaul.report.view import ProblemView
@@ -19,7 +19,7 @@ def findings(study: ProblemView) -> list[str]:
     for criterion in criteria[:_MOST_CRITERIA]:
         board = study.leaderboard[study.leaderboard["criterion"] == criterion]
         runs = study.results[study.results["criterion"] == criterion]
-        sentences += list(_ranking(study, board, runs))
+        sentences += [*_ranking(study, board, runs), *_tightest(study, runs)]
     if len(criteria) > _MOST_CRITERIA:
         sentences.append(f"The leaderboard also ranks by {listed(criteria[_MOST_CRITERIA:])}.")
     return [*sentences, *_solvers(study), *_published(study)]
@@ -48,11 +48,26 @@ def _ranking(study: ProblemView, board: pd.DataFrame, runs: pd.DataFrame) -> Ite
     standings = group_standings(runs)
     contested = standings[standings.groupby("group")["label"].transform("size") > 1]
     winners = contested[(contested["rank"] == 1) & (contested["best"] > 0)]
-    if winners["label"].ne(leader).any():
+    if winners["label"].map(study.variants).ne(study.variants[leader]).any():
         wins = sorted(winners.groupby("label")["group"], key=lambda won: -len(won[1]))
         places = [f"{label} in {listed(groups, 3)}" for label, groups in wins[:4]]
         rest = "; others elsewhere" if len(wins) > 4 else ""
-        yield f"By group, first place goes to {'; '.join(places)}{rest}."
+        yield f"By group (on plan, proof, then time) the first is {'; '.join(places)}{rest}."
+
+
+def _tightest(study: ProblemView, runs: pd.DataFrame) -> Iterator[str]:
+    """Who bounds the optimum best from the side that no plan gives, unless all is proved anyway."""
+    side, sign = ("lower", 1) if study.sense == "min" else ("upper", -1)
+    runs = runs.assign(bound=sign * runs[f"{side}_bound"]).dropna(subset="bound")
+    if runs["label"].nunique() < 2 or runs.groupby("instance")["proved"].any().all():
+        return
+    top = runs.groupby("instance")["bound"].transform("max")
+    wins = runs[runs["bound"] >= top - 1e-6 * top.abs()].groupby("label")["instance"].nunique()
+    first = [label for label in study.labels if wins.get(label) == wins.max()]
+    yield (
+        f"{listed(first)} {'has' if len(first) == 1 else 'each have'} the tightest {side} bound on "
+        f"{wins.max():,} of {counted(runs['instance'].nunique(), 'instance')}."
+    )
 
 
 def _margins(study: ProblemView, board: pd.DataFrame, runs: pd.DataFrame) -> Iterator[str]:
@@ -71,15 +86,15 @@ def _margins(study: ProblemView, board: pd.DataFrame, runs: pd.DataFrame) -> Ite
         behind = (own["shortfall"] - lead["shortfall"]).mean()
         quality = f"is {percent(abs(behind))} {'behind' if behind > 0 else 'ahead'}"
         name = f"the baseline {label}" if method == study.baseline else label
-        speed = _times(own["counted_seconds"], lead["counted_seconds"])
-        yield f"{name} {quality if abs(behind) > 1e-4 else 'matches it'} and takes {speed} its time"
+        speed = _speed(own["counted_seconds"], lead["counted_seconds"])
+        yield f"{name} {quality if abs(behind) > 1e-4 else 'is as good'} and {speed}"
 
 
 def _solvers(study: ProblemView) -> Iterator[str]:
     pairs = solver_pairs(study)
     if len(pairs):
-        ratio = _times(pairs["cplex_seconds"], pairs["highs_seconds"])
-        yield f"CPLEX takes {ratio} the time of HiGHS, on {counted(len(pairs), 'pair')} of runs."
+        speed = _speed(pairs["cplex_seconds"], pairs["highs_seconds"])
+        yield f"CPLEX is {speed} as HiGHS, on {counted(len(pairs), 'pair')} of runs."
 
 
 def _published(study: ProblemView) -> Iterator[str]:
@@ -101,6 +116,7 @@ def _published(study: ProblemView) -> Iterator[str]:
         )
 
 
-def _times(one: pd.Series, other: pd.Series) -> str:
-    above, below = (max(shifted_geomean(times), SHORTEST_SECONDS) for times in (one, other))
-    return f"{number(above / below, 2)} times"
+def _speed(one: pd.Series, other: pd.Series) -> str:
+    ratio = time_ratio(one, other)
+    factor = number(max(ratio, 1 / ratio), 2)
+    return "as fast" if factor == "1" else f"{factor} times as {'slow' if ratio > 1 else 'fast'}"

@@ -12,6 +12,12 @@ def shifted_geomean(seconds: pd.Series) -> float:
     return float(np.expm1(np.log1p(seconds).mean()))
 
 
+def time_ratio(one: pd.Series, other: pd.Series) -> float:
+    """One shifted geometric mean over another; NaN without times."""
+    above, below = np.maximum([shifted_geomean(one), shifted_geomean(other)], SHORTEST_SECONDS)
+    return float(above / below)
+
+
 def group_standings(results: pd.DataFrame) -> pd.DataFrame:
     """A row for each group, criterion and label, ranked in its group as the leaderboard ranks."""
     keys = ["group", "criterion", "label"]

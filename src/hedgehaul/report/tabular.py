@@ -75,6 +75,8 @@ def shown(table: pd.DataFrame) -> Shown:
             float(c) if isinstance(c, Real) and not isinstance(c, bool) else None for c in cells
         ]
         rough = re.search(r"%|\(s\)|\(MB\)|seconds|ratio|±", str(heading))
+        if all(n is None or n.is_integer() for n in numbers):
+            cells = [int(c) if isinstance(c, float) and abs(c) < 1e13 else c for c in cells]
         texts.append([_text(cell, bool(rough)) for cell in cells])
         keys.append(numbers)
         numeric.append(all((n is None) == (c is None) for n, c in zip(numbers, cells, strict=True)))
@@ -148,9 +150,9 @@ def _text(cell: Any, rough: bool) -> str:
     if isinstance(cell, bool):
         return "yes" if cell else "no"
     if isinstance(cell, int):
-        return f"{cell:,}" if abs(cell) >= 10_000 else str(cell)
+        return f"{cell:,}"
     if isinstance(cell, float):
         if rough:
             return number(round(cell, 4), 3)
-        return number(round(cell, 9), 7 if abs(cell) >= 100 else 5)
+        return f"{cell:,.2f}" if 100 <= abs(cell) < 1e13 else number(round(cell, 9), 5)
     return str(cell)

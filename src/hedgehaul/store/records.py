@@ -113,7 +113,7 @@ def read_evaluation(path: Path) -> EvaluationRecord:
     with open_archive(Path(path), "evaluation") as archive:
         head, tables, evaluation = archive.head, archive.tables(), None
         if tables:
-            priced = _floats(head["evaluation"], "metrics") | archive.arrays()
+            priced: dict[str, Any] = _floats(head["evaluation"], "metrics") | archive.arrays()
             evaluation = Evaluation(**priced, tables=decode_tables(tables))
         return _restore(EvaluationRecord, head, evaluation=evaluation)
 

@@ -59,6 +59,7 @@ def paired(study: ProblemView) -> Iterator[Exhibit]:
         return
     base, measure = pairs["label_base"].iloc[0], study.measure
     better = "Negative" if study.sense == "min" else "Positive"
+    robust = pairs["worst_case"].notna().any()
     if pairs["percent"].notna().any():
         labels, note = drawn_labels(study, pairs.dropna(subset="percent")["label"])
         yield Exhibit(
@@ -66,7 +67,8 @@ def paired(study: ProblemView) -> Iterator[Exhibit]:
             "Paired differences on common scenarios",
             f"Each plan's mean {measure} less that of {base}, on the same scenarios: a mark an "
             f"instance, with its 95 % confidence interval where a method has at most "
-            f"{_MOST_INTERVALS}, and a black bar for their mean. {better} is better than {base}."
+            f"{_MOST_INTERVALS}, and a black bar for their mean. {better} is better in the mean."
+            + (" The leaderboard goes by the criterion instead." if robust else "")
             + note,
             _figure(study, pairs, labels, base),
         )

@@ -66,14 +66,15 @@ def published(study: ProblemView) -> Iterator[Exhibit]:
         f" Published figures are from {listed(both['source'].dropna().unique()) or 'the paper'}, "
         "and their times from other machines."
     )
-    matched = both[both["run_id"].notna()].dropna(subset=["published_seconds"])
+    matched = _against(both)
     if len(matched):
         labels, note = drawn_labels(study, matched["label"])
         yield Exhibit(
             "published",
             "Our gaps and times against the published ones",
-            "A mark is a run of a method that was published for that instance. Under the diagonal "
-            "ours is tighter or faster." + credit + note,
+            "A mark is a run, against the published run of its method or, where there is none, the "
+            "one with the smallest gap. Under the diagonal ours is tighter or shorter; it may have "
+            "ended at its limit." + credit + note,
             _figure(study, matched, labels),
         )
     table = group_means(both, ["group", "label"], _BESIDE)
@@ -91,6 +92,17 @@ def published(study: ProblemView) -> Iterator[Exhibit]:
         "side by more than rounding. A sampled bound may do so by chance.",
         both[["instance", "label", *_BESIDE, "crosses"]].rename(columns=_HEADINGS),
     )
+
+
+def _against(both: pd.DataFrame) -> pd.DataFrame:
+    """Our runs, each with the published gap and time that it is drawn against."""
+    figures = ["published_gap", "published_seconds"]
+    timed = both.dropna(subset=figures).sort_values(figures)
+    tightest = timed.drop_duplicates("instance")[["instance", *figures]]
+    ours = both.dropna(subset="run_id")
+    unpublished = ours.filter(like="published_").isna().all(axis="columns")
+    new = ours[unpublished].drop(columns=figures).merge(tightest, on="instance")
+    return pd.concat([ours[~unpublished], new]).dropna(subset="published_seconds")
 
 
 def _figure(study: ProblemView, matched: pd.DataFrame, labels: list[str]) -> Figure:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from hedgehaul.problems.exhibit import Exhibit
-from hedgehaul.report.measures import SHORTEST_SECONDS, shifted_geomean
+from hedgehaul.report.measures import shifted_geomean, time_ratio
 from hedgehaul.report.view import ProblemView
 
 
@@ -48,9 +48,8 @@ def times(study: ProblemView) -> Iterator[Exhibit]:
         return
     by_label = runs.groupby("label")
     labels = [label for label in study.labels if label in by_label.groups]
-    shared = runs[runs.groupby("instance")["label"].transform("nunique") == len(labels)]
-    common = shared.groupby("label")["counted_seconds"].agg(shifted_geomean).astype(float)
-    floored = common.clip(lower=SHORTEST_SECONDS)
+    seconds = runs.groupby(["label", "instance"])["counted_seconds"].mean()
+    pairs = {label: seconds[label].align(seconds[labels[0]], join="inner") for label in labels}
     table = pd.DataFrame(
         {
             "runs": by_label.size(),
@@ -58,20 +57,15 @@ def times(study: ProblemView) -> Iterator[Exhibit]:
             "shifted mean (s)": by_label["counted_seconds"].agg(shifted_geomean),
             "median (s)": by_label["counted_seconds"].median(),
             "longest (s)": by_label["counted_seconds"].max(),
-            "on common instances (s)": common,
-            "ratio to fastest": floored / floored.min(),
+            "shared instances": {label: len(own) for label, (own, _) in pairs.items()},
+            "ratio to the first": {label: time_ratio(*pair) for label, pair in pairs.items()},
         }
     )
     yield Exhibit(
         "times",
         "Shifted geometric mean times",
         "The shift is 1 s. A run that met its limit, failed or gave an infeasible plan is "
-        "unfinished and counts as its whole time limit; skipped runs are left out. "
-        + (
-            f"The last two columns cover the instances that all of these methods ran: "
-            f"{shared['instance'].nunique():,} of {runs['instance'].nunique():,}."
-            if len(shared)
-            else "No instance was run by all of these methods."
-        ),
-        table.loc[labels].dropna(axis="columns", how="all").rename_axis("method"),
+        "unfinished and counts as its whole time limit; skipped runs are left out. The ratio is of "
+        f"shifted means, on the instances that a method shares with {labels[0]}.",
+        table.loc[labels].rename_axis("method"),
     )
