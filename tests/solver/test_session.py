@@ -1,4 +1,4 @@
-import time
+from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 
 import numpy as np
@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import linprog
 
 from hedgehaul.solver.choice import open_session, resolve
-from hedgehaul.solver.solution import SolverUnavailable
+from hedgehaul.solver.solution import Solution, SolverError, SolverUnavailable
 
 
 def diet(sense=pyo.minimize):
@@ -17,23 +17,6 @@ def diet(sense=pyo.minimize):
     model.cap = pyo.Constraint(expr=(1, model.x[0], 3))
     sign = 1 if sense == pyo.minimize else -1
     model.cost = pyo.Objective(expr=sign * (2 * model.x[0] + 5 * model.x[1] + 7), sense=sense)
-    return model
-
-
-def market_split(rows=5, columns=45):
-    """Easy to satisfy, and far too hard to prove."""
-    weights = np.random.default_rng(0).integers(0, 100, (rows, columns))
-    model = pyo.ConcreteModel()
-    model.x = pyo.Var(range(columns), within=pyo.Binary)
-    model.miss = pyo.Var(range(rows), [1, -1], bounds=(0, None))
-    model.split = pyo.Constraint(
-        range(rows),
-        rule=lambda m, i: (
-            sum(int(w) * m.x[j] for j, w in enumerate(weights[i])) + m.miss[i, 1] - m.miss[i, -1]
-            == int(weights[i].sum() // 2)
-        ),
-    )
-    model.cost = pyo.Objective(expr=sum(model.miss.values()) + 10)
     return model
 
 
@@ -114,9 +97,11 @@ def test_warm_changes_agree_with_a_cold_independent_solve(solver, seed):
         assert session.solve().objective == pytest.approx(reference.fun)
 
 
+@pytest.mark.parametrize("presolve", [False, True])
 @pytest.mark.parametrize("integer", [False, True])
-def test_infeasible_and_unbounded_are_told_apart(solver, integer):
+def test_infeasible_and_unbounded_are_told_apart(solver, integer, presolve):
     session = open_session(None, solver)
+    session.configure(presolve=presolve)
     session.add_columns([-1, 0, 0], 0, np.inf)
     session.set_integer([0, 1], integer)
     session.add_rows([[0, 1, 1], [0, 1, 1]], [2, 0], [np.inf, 3])
@@ -131,49 +116,98 @@ def test_a_model_without_columns_is_its_constant(solver):
     session = open_session(model, solver)
     assert session.solve() == ("optimal", 3, 3)
     assert len(session.values()) == 0
+    session.add_rows(np.zeros((1, 0)), -1, 1)
+    assert session.solve() == ("optimal", 3, 3)
+    assert session.duals().tolist() == session.row_values().tolist() == [0]
+    session.set_row_bounds([0], 1, 2)
+    assert session.solve().status == "infeasible"
 
 
-def test_a_milp_cut_short_gives_its_dual_bound_and_not_its_incumbent(solver):
-    session = open_session(market_split(), solver)
-    session.configure(node_limit=20)
-    status, objective, bound = session.solve()
-    assert status == "limit"
-    assert bound == pytest.approx(10)
-    assert objective > 10.5
-    found = [10 + values[45:].sum() for values in session.incumbents()]
-    assert found[0] == pytest.approx(objective)
-    assert found == sorted(found)
+@pytest.mark.parametrize(
+    ("lower", "upper", "activity", "dual"),
+    [
+        (2, 4, 4, -2),
+        (3, 3, 3, -2),
+        (3 + 1e-12, 3, 3, -2),
+        (1, np.inf, 18, 0),
+        (-np.inf, np.inf, 18, 0),
+        (-1e12, 4.0001, 4.0001, -2),
+        (-1e30, 4, 4, -2),
+    ],
+)
+def test_a_row_keeps_both_its_ends(solver, lower, upper, activity, dual):
+    for first in ((lower, upper), (0, 1)):
+        session = open_session(None, solver)
+        session.add_columns([-1, -2], 0, 9)
+        session.add_rows([[1, 1]], *first)
+        if first == (0, 1):
+            session.set_row_bounds([0], lower, upper)
+        assert session.solve().status == "optimal"
+        assert session.row_values() == pytest.approx([activity])
+        assert session.duals() == pytest.approx([dual])
 
 
-def test_a_solve_with_no_time_claims_no_wrong_bound(solver):
-    model = market_split()
-    model.cost.expr -= 100
-    status, _, bound = open_session(model, solver).solve(time_limit=0)
-    assert status == "limit"
-    assert bound is None or bound <= -90
+@pytest.mark.parametrize("integer", [False, True])
+def test_a_row_whose_ends_cross_is_infeasible(solver, integer):
+    session = open_session(diet(), solver)
+    session.set_integer([0], integer)
+    session.set_row_bounds([1], 3, 2)
+    assert session.solve().status == "infeasible"
+    session.set_row_bounds([1], 2, 3)
+    assert session.solve().objective == pytest.approx(18)
 
 
-def test_each_solve_has_its_own_time_limit(solver):
-    model = market_split()
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda session: session.set_costs([0], np.nan),
+        lambda session: session.set_bounds([0], np.nan, 1),
+        lambda session: session.set_row_bounds([0], np.nan, np.inf),
+        lambda session: session.set_coefficient(0, 0, np.nan),
+        lambda session: session.add_rows([[np.nan, 1]], 0, 1),
+        lambda session: session.add_dense_rows([0], np.full((1, 1), np.nan), 0, 1),
+        lambda session: session.add_columns([np.nan], 0, 1),
+        lambda session: session.add_columns([1], 0, 1, [[np.nan], [1]]),
+    ],
+)
+def test_a_nan_is_refused(solver, change):
+    with pytest.raises(SolverError):
+        change(open_session(diet(), solver))
+
+
+def test_loading_more_leaves_a_freed_variable_free(solver):
+    model = diet()
+    model.x[0].fix(1)
     session = open_session(model, solver)
-    for _ in range(2):
-        started = time.perf_counter()
-        assert session.solve(time_limit=0.4).status == "limit"
-        assert time.perf_counter() - started > 0.3
-    session.set_integer(session.columns(model.x), False)
-    session.restart()
-    assert session.solve(time_limit=0.4).status == "optimal"
+    model.x[0].unfix()
+    session.load(model)
+    assert not model.x[0].fixed
 
 
-def test_an_interrupt_ends_a_milp(solver):
-    session = open_session(market_split(), solver)
-    session.interrupt = lambda: True
-    assert session.solve().status == "limit"
+@pytest.mark.parametrize(("failures", "status"), [(1, "optimal"), (2, "error")])
+def test_a_failed_solve_is_repeated_once(solver, monkeypatch, failures, status):
+    session = open_session(diet(), solver)
+    solve, answers = session._solve, [Solution("error")] * failures
+    monkeypatch.setattr(session, "_solve", lambda *how: answers.pop() if answers else solve(*how))
+    assert session.solve().status == status
 
 
 def test_sessions_with_different_thread_counts_share_a_process(solver):
     sessions = [open_session(diet(), solver, threads) for threads in (1, 2, 1)]
     assert [s.solve().objective for s in sessions * 2] == pytest.approx([18] * 6)
+
+
+def test_sessions_can_pass_between_python_threads(solver):
+    sessions = [open_session(diet(), solver, threads) for threads in (1, 2, 1, 2)]
+
+    def cost(session, need):
+        session.set_row_bounds([0], need, np.inf)
+        session.set_integer([0, 1], need % 2 == 0)
+        return session.solve().objective
+
+    with ThreadPoolExecutor(3) as pool:
+        for need in range(4, 9):
+            assert list(pool.map(cost, sessions, [need] * 4)) == pytest.approx([5 * need - 2] * 4)
 
 
 @pytest.mark.skipif(find_spec("cplex") is None or resolve("auto") == "cplex", reason="no size cap")

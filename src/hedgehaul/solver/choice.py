@@ -1,5 +1,6 @@
 """Which solver a run uses, and opening sessions on it."""
 
+import os
 from functools import cache
 from importlib import metadata, util
 from typing import Any
@@ -43,6 +44,8 @@ def open_session(model: Any, solver: str, threads: int = 1, seed: int = 0) -> Se
             "CPLEX is not installed: pip install cplex, or use the solver highs"
         )
     else:
+        # Read when cplex is imported. Its own handler would swallow Ctrl-C during every solve.
+        os.environ.setdefault("CPLEX_PY_DISABLE_SIGHANDLER", "1")
         from hedgehaul.solver.cplex import CplexSession
 
         session = CplexSession(threads, seed)

@@ -69,7 +69,7 @@ class Compiler:
         self._column.update((id(v), first_column + k) for k, v in enumerate(variables))
         self._row.update((id(c), first_row + k) for k, c in enumerate(constraints))
         self._held += variables + constraints
-        self._fixed += [v for v in variables if v.fixed]
+        self._fixed = [v for v in self._fixed + variables if v.fixed]
         lower, upper = _limits((v.value, v.value) if v.fixed else v.bounds for v in variables)
         integer = np.array([v.is_integer() for v in variables], dtype=bool)
         width = first_column + len(variables)

@@ -1,6 +1,7 @@
 """The session on CPLEX."""
 
-from itertools import pairwise
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
 from typing import Any
 
 import cplex
@@ -8,16 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csc_array
 
+from hedgehaul.solver.cplex_lists import INFINITY, finite, pairs, row_forms, vectors
 from hedgehaul.solver.session import Algorithm, Rows, Session, spread
 from hedgehaul.solver.solution import Floats, Indices, Solution, SolverUnavailable, SolveStatus
 
 _SIZE_CAP = 1016
-_INFINITY = 1e20
-# CPLEX's "unbounded" (2, 118) means an unbounded ray, which an infeasible model can have too.
-_INFEASIBLE_OR_UNBOUNDED = (2, 4, 118, 119)
+# Every other status is an error: an optimum that breaks the rows once they are unscaled (5, 115),
+# numerical trouble (6), and a MILP's failures (109, 110, 116, 117).
 _STATUS: dict[int, SolveStatus] = {
     **dict.fromkeys((1, 101, 102), "optimal"),
     **dict.fromkeys((3, 103), "infeasible"),
+    **dict.fromkeys((2, 4, 118, 119, 133), "unbounded"),
     # Iteration, time, node, solution and memory limits and aborts, with an incumbent or without.
     **dict.fromkeys((10, 11, 13, 25, 104, 105, 106, 107, 108, 111, 112, 113, 114), "limit"),
 }
@@ -39,6 +41,7 @@ class CplexSession(Session):
         self._integer: set[int] = set()
         self._time_limit = np.inf
         self._cold = False
+        self._barrier = False
 
     @property
     def column_count(self) -> int:
@@ -50,13 +53,13 @@ class CplexSession(Session):
 
     def set_bounds(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         if np.size(columns):
-            self._cplex.variables.set_lower_bounds(_pairs(columns, lower))
-            self._cplex.variables.set_upper_bounds(_pairs(columns, upper))
+            self._cplex.variables.set_lower_bounds(pairs(columns, lower))
+            self._cplex.variables.set_upper_bounds(pairs(columns, upper))
 
     def set_row_bounds(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         index = np.asarray(rows, dtype=int).tolist()
         if index:
-            senses, sides, ranges = _senses(spread(lower, len(index)), spread(upper, len(index)))
+            senses, sides, ranges = row_forms(spread(lower, len(index)), spread(upper, len(index)))
             constraints = self._cplex.linear_constraints
             constraints.set_senses(list(zip(index, senses, strict=True)))
             constraints.set_rhs(list(zip(index, sides, strict=True)))
@@ -65,17 +68,17 @@ class CplexSession(Session):
 
     def set_costs(self, columns: ArrayLike, costs: ArrayLike) -> None:
         if np.size(columns):
-            self._cplex.objective.set_linear(_pairs(columns, costs))
+            self._cplex.objective.set_linear(pairs(columns, costs))
 
     def set_coefficient(self, row: int, column: int, value: float) -> None:
-        self._cplex.linear_constraints.set_coefficients(int(row), int(column), float(value))
+        self._cplex.linear_constraints.set_coefficients(
+            int(row), int(column), *finite(spread(value, 1))
+        )
 
     def set_integer(self, columns: ArrayLike, integer: bool) -> None:
         index = np.asarray(columns, dtype=int).tolist()
         (self._integer.update if integer else self._integer.difference_update)(index)
         if not self._integer:
-            # CPLEX refuses to solve an LP while a MILP's callback is set.
-            self._cplex.set_callback(None)
             self._cplex.set_problem_type(self._cplex.problem_type.LP)
         elif index:
             self._cplex.variables.set_types([(k, "I" if integer else "C") for k in index])
@@ -83,7 +86,9 @@ class CplexSession(Session):
     def set_start(self, columns: ArrayLike, values: ArrayLike) -> None:
         if self._integer and np.size(columns):
             starts = self._cplex.MIP_starts
-            index, numbers = zip(*_pairs(columns, values), strict=True)
+            starts.delete()  # They would pile up, and each be tried again.
+            self._cold = False  # A cold solve ignores starts.
+            index, numbers = zip(*pairs(columns, values), strict=True)
             starts.add([list(index), list(numbers)], starts.effort_level.auto)
 
     def configure(
@@ -99,6 +104,7 @@ class CplexSession(Session):
         parameters = self._cplex.parameters
         if algorithm is not None:
             parameters.lpmethod.set(getattr(parameters.lpmethod.values, algorithm))
+            self._barrier = algorithm == "barrier"
         if presolve is not None:
             parameters.preprocessing.presolve.set(int(presolve))
         if node_limit is not None:
@@ -110,7 +116,7 @@ class CplexSession(Session):
         if short_resolves is not None:
             parameters.simplex.dgradient.set(5 if short_resolves else 0)  # devex, or automatic
 
-    def solve(self, time_limit: float = np.inf, gap: float = 0.0) -> Solution:
+    def _solve(self, time_limit: float, gap: float) -> Solution:
         model = self._cplex
         if not self.column_count:
             return self._solve_without_columns()
@@ -118,12 +124,12 @@ class CplexSession(Session):
             self._time_limit = time_limit
             model.parameters.timelimit.set(min(max(time_limit, 0.0), 1e75))
         if self._integer:
-            self._prepare_milp(gap)
+            model.parameters.mip.tolerances.mipgap.set(gap)
+            # Any change discards the last tree. Going on with one that a time limit cut short,
+            # CPLEX can lose its open nodes and call the incumbent optimal.
+            model.variables.set_types(min(self._integer), "I")
         self._run()
-        raw = model.solution.get_status()
-        if raw in _INFEASIBLE_OR_UNBOUNDED:
-            return self._infeasible_or_unbounded()
-        status = _STATUS.get(raw, "error")
+        status = _STATUS.get(model.solution.get_status(), "error")
         if status not in ("optimal", "limit"):
             return Solution(status)
         found = status == "optimal" or model.solution.is_primal_feasible()
@@ -131,27 +137,34 @@ class CplexSession(Session):
         if not self._integer:
             return Solution(status, objective, objective if status == "optimal" else None)
         bound = model.solution.MIP.get_best_objective()
-        return Solution(status, objective, bound if abs(bound) < _INFINITY else None)
+        if abs(bound) < INFINITY:
+            return Solution(status, objective, bound)
+        # Without presolve, CPLEX can call an unbounded MILP optimal. It then has no bound.
+        return Solution("error") if status == "optimal" else Solution(status, objective)
+
+    def _solve_again(self, time_limit: float, gap: float) -> Solution:
+        parameters = self._cplex.parameters
+        self.restart()
+        with (
+            _changed(parameters.emphasis.numerical, 1),
+            _changed(parameters.read.scale, -1),
+            _changed(parameters.preprocessing.presolve, 1),
+        ):
+            return self._solve(time_limit, gap)
 
     def _solve_without_columns(self) -> Solution:
         """CPLEX has no solution to give for such a model, so lend it a column fixed at zero."""
         self._cplex.variables.add(ub=[0.0])
-        solution = self.solve()
-        self._cplex.variables.delete()
-        return solution
-
-    def _prepare_milp(self, gap: float) -> None:
-        model = self._cplex
-        model.parameters.mip.tolerances.mipgap.set(min(gap, 1.0))
-        if self.interrupt is not None:
-            model.set_callback(_Interrupter(self.interrupt), _Interrupter.WHEN)
+        try:
+            return self._solve(np.inf, 0.0)
+        finally:
+            self._cplex.variables.delete()
 
     def _run(self) -> None:
-        model = self._cplex
-        if self._cold:
-            model.parameters.advance.set(0)
+        model, cold, self._cold = self._cplex, self._cold, False
         try:
-            model.solve()
+            with self._polling(), _changed(model.parameters.advance, 0) if cold else nullcontext():
+                model.solve()
         except cplex.exceptions.CplexSolverError as error:
             if error.args[2] != _SIZE_CAP:
                 raise
@@ -160,19 +173,22 @@ class CplexSession(Session):
                 "this CPLEX licence (Community Edition) takes 1,000 of each: use the solver "
                 "highs, or install a full CPLEX licence"
             ) from error
-        if self._cold:
-            model.parameters.advance.reset()
-            self._cold = False
 
-    def _infeasible_or_unbounded(self) -> Solution:
-        """The solve did not tell which; without costs only infeasibility is left."""
-        everything, costs = np.arange(self.column_count), self._cplex.objective.get_linear()
-        self.set_costs(everything, 0.0)
-        self._run()
-        raw = self._cplex.solution.get_status()
-        self.set_costs(everything, costs)
-        status = "infeasible" if raw in _INFEASIBLE_OR_UNBOUNDED else _STATUS.get(raw, "error")
-        return Solution("unbounded" if status == "optimal" else status)
+    @contextmanager
+    def _polling(self) -> Iterator[None]:
+        """A callback lasts one solve, because CPLEX refuses an LP while a MILP's is set."""
+        model = self._cplex
+        with ExitStack() as undo:
+            if self.interrupt is not None and self._integer:
+                model.set_callback(_Interrupter(self.interrupt), _Interrupter.WHEN)
+                undo.callback(model.set_callback, None)
+            elif self.interrupt is not None and self._barrier:
+                model.register_callback(_BarrierInterrupter).interrupt = self.interrupt
+                undo.callback(model.unregister_callback, _BarrierInterrupter)
+            yield
+
+    def _costs(self) -> Floats:
+        return np.array(self._cplex.objective.get_linear())
 
     def restart(self) -> None:
         self._cold = True
@@ -181,16 +197,21 @@ class CplexSession(Session):
         return self._cplex.solution.basis.get_basis()
 
     def set_basis(self, basis: Any) -> None:
+        self._cold = False
         self._cplex.start.set_start(*basis, [], [], [], [])
 
     def values(self) -> Floats:
         return np.array(self._cplex.solution.get_values() if self.column_count else [])
 
     def row_values(self) -> Floats:
-        return np.array(self._cplex.solution.get_activity_levels() if self.row_count else [])
+        # CPLEX works its own out from the slack, which makes every free row's zero.
+        rows, values = self._cplex.linear_constraints.get_rows(), self.values()
+        return np.array([values[row.ind] @ row.val for row in rows])
 
     def duals(self) -> Floats:
-        return np.array(self._cplex.solution.get_dual_values() if self.row_count else [])
+        if not self.row_count or not self.column_count:
+            return np.zeros(self.row_count)
+        return np.array(self._cplex.solution.get_dual_values())
 
     def reduced_costs(self) -> Floats:
         return np.array(self._cplex.solution.get_reduced_costs() if self.column_count else [])
@@ -206,13 +227,13 @@ class CplexSession(Session):
 
     def _add_columns(self, costs: Floats, lower: Floats, upper: Floats, matrix: csc_array) -> None:
         self._cplex.variables.add(
-            obj=costs.tolist(), lb=_finite(lower), ub=_finite(upper), columns=_vectors(matrix)
+            obj=costs.tolist(), lb=finite(lower), ub=finite(upper), columns=vectors(matrix)
         )
 
     def _add_rows(self, matrix: Rows, lower: Floats, upper: Floats) -> None:
-        senses, sides, ranges = _senses(lower, upper)
+        senses, sides, ranges = row_forms(lower, upper)
         self._cplex.linear_constraints.add(
-            lin_expr=_vectors(matrix), senses=senses, rhs=sides, range_values=ranges
+            lin_expr=vectors(matrix), senses=senses, rhs=sides, range_values=ranges
         )
 
     def _delete_rows(self, rows: Indices) -> None:
@@ -235,23 +256,19 @@ class _Interrupter:
             context.abort()
 
 
-def _finite(values: Floats) -> list[float]:
-    return np.clip(values, -_INFINITY, _INFINITY).tolist()
+class _BarrierInterrupter(cplex.callbacks.BarrierCallback):
+    interrupt: Callable[[], bool]
+
+    def __call__(self) -> None:
+        if self.interrupt():
+            self.abort()
 
 
-def _pairs(positions: ArrayLike, values: ArrayLike) -> list[tuple[int, float]]:
-    index = np.asarray(positions, dtype=int).tolist()
-    return list(zip(index, _finite(spread(values, len(index))), strict=True))
-
-
-def _vectors(matrix: Any) -> list[list[list[Any]]]:
-    index, data = matrix.indices.tolist(), matrix.data.tolist()
-    return [[index[a:b], data[a:b]] for a, b in pairwise(matrix.indptr.tolist())]
-
-
-def _senses(lower: Floats, upper: Floats) -> tuple[str, list[float], list[float]]:
-    """Two-sided rows as CPLEX's senses, right-hand sides and ranges."""
-    below, above = np.isfinite(lower), np.isfinite(upper)
-    senses = np.select([lower == upper, below & above, below], ["E", "R", "G"], "L")
-    ranges = np.where(senses == "R", upper - lower, 0.0)
-    return "".join(senses), _finite(np.where(below, lower, upper)), ranges.tolist()
+@contextmanager
+def _changed(parameter: Any, value: int) -> Iterator[None]:
+    usual = parameter.get()
+    parameter.set(value)
+    try:
+        yield
+    finally:
+        parameter.set(usual)

@@ -1,6 +1,8 @@
 """The session on HiGHS."""
 
 import threading
+import time
+from collections.abc import Callable
 from typing import Any
 
 import highspy
@@ -8,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csc_array
 
-from hedgehaul.solver.session import Algorithm, Rows, Session, spread
+from hedgehaul.solver.session import Algorithm, Rows, Session, numbers, spread
 from hedgehaul.solver.solution import Floats, Indices, Solution, SolverError, SolveStatus
 
 _Model = highspy.HighsModelStatus
@@ -16,6 +18,7 @@ _STATUS: dict[Any, SolveStatus] = {
     _Model.kOptimal: "optimal",
     _Model.kInfeasible: "infeasible",
     _Model.kUnbounded: "unbounded",
+    _Model.kUnboundedOrInfeasible: "unbounded",
     _Model.kTimeLimit: "limit",
     _Model.kIterationLimit: "limit",
     _Model.kSolutionLimit: "limit",
@@ -24,6 +27,7 @@ _STATUS: dict[Any, SolveStatus] = {
 }
 _REFUSED = highspy.HighsStatus.kError
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
+_START_NODES = 500
 _HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 # HiGHS keeps one pool of workers for each calling thread, and refuses to run a model whose thread
 # count differs from the pool's.
@@ -37,6 +41,8 @@ class HighsSession(Session):
         self._threads = threads
         self._integer: set[int] = set()
         self._time_limit = np.inf
+        self._barrier = False
+        self._start: tuple[Indices, Floats] | None = None
         self._solution: Any = None
         self._set("output_flag", False)
         self._set("threads", threads)
@@ -66,9 +72,10 @@ class HighsSession(Session):
 
     def set_costs(self, columns: ArrayLike, costs: ArrayLike) -> None:
         count, index = _index(columns)
-        _check(self._highs.changeColsCost(count, index, spread(costs, count)))
+        _check(self._highs.changeColsCost(count, index, numbers(spread(costs, count))))
 
     def set_coefficient(self, row: int, column: int, value: float) -> None:
+        numbers(spread(value, 1))
         _check(self._highs.changeCoeff(int(row), int(column), float(value)))
 
     def set_integer(self, columns: ArrayLike, integer: bool) -> None:
@@ -79,8 +86,8 @@ class HighsSession(Session):
 
     def set_start(self, columns: ArrayLike, values: ArrayLike) -> None:
         count, index = _index(columns)
-        # A start is only advice, so one that HiGHS refuses is no fault.
-        self._highs.setSolution(count, index, spread(values, count))
+        if self._integer and count:
+            self._start = index.copy(), spread(values, count).copy()
 
     def configure(
         self,
@@ -94,6 +101,7 @@ class HighsSession(Session):
     ) -> None:
         if algorithm is not None:
             self._set("solver", {"auto": "choose", "barrier": "ipm"}.get(algorithm, "simplex"))
+            self._barrier = algorithm == "barrier"
             self._set("simplex_strategy", 4 if algorithm == "primal" else 1)
         if presolve is not None:
             self._set("presolve", "choose" if presolve else "off")
@@ -108,35 +116,80 @@ class HighsSession(Session):
             # Devex: steepest-edge weights for each new row cost more than a few pivots repay.
             self._set("simplex_dual_edge_weight_strategy", 1 if short_resolves else -1)
 
-    def solve(self, time_limit: float = np.inf, gap: float = 0.0) -> Solution:
+    def _solve(self, time_limit: float, gap: float) -> Solution:
         highs = self._highs
         if getattr(_pool, "threads", None) != self._threads:
             highspy.Highs.resetGlobalScheduler(True)
             _pool.threads = self._threads
-        if time_limit != np.inf or self._time_limit != np.inf:
-            # An LP's limit is on a clock that runs on from solve to solve; a MILP starts its own.
-            self._time_limit = max(time_limit, 0.0) + (0 if self._integer else highs.getRunTime())
-            self._set("time_limit", float(self._time_limit))
         self._solution = None
         if self._integer:
-            self._run_milp(gap)
+            return self._solve_milp(time_limit, gap)
+        if time_limit != np.inf or self._time_limit != np.inf:
+            # An LP's limit is on a clock that runs on from solve to solve; a MILP starts its own.
+            self._limit(max(time_limit, 0.0) + highs.getRunTime())
+        if self._barrier and self.interrupt is not None:
+            _run_until(highs, highs.cbIpmInterrupt, self.interrupt)
         else:
             highs.run()
         raw = highs.getModelStatus()
-        if raw == _Model.kOptimal and not self._integer:
+        if raw == _Model.kOptimal:
             objective = highs.getObjectiveValue()
             return Solution("optimal", objective, objective)
         return self._describe(raw)
 
-    def _run_milp(self, gap: float) -> None:
+    def _solve_again(self, time_limit: float, gap: float) -> Solution:
+        _pool.threads = None  # Other code in this thread may have made a pool of another size.
+        self.restart()
+        return self._solve(time_limit, gap)
+
+    def _solve_milp(self, time_limit: float, gap: float) -> Solution:
+        highs, deadline = self._highs, time.perf_counter() + time_limit
+
+        # HiGHS may first repair the last solution, and does not count the time that takes.
+        def over() -> bool:
+            return time.perf_counter() > deadline or bool(self.interrupt and self.interrupt())
+
         self._set("mip_rel_gap", float(gap))
-        interrupt = self.interrupt
-        if interrupt is not None:
-            self._highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(interrupt()))
-        try:
-            self._highs.run()
-        finally:
-            self._highs.cbMipInterrupt.clear()
+        start, self._start = self._start, None
+        if start is not None:
+            completed = self._completed(*start, time_limit / 2, over)
+            highs.clearSolver()
+            if completed is not None:
+                highs.setSolution(completed)
+        self._limit(deadline - time.perf_counter())
+        _run_until(highs, highs.cbMipInterrupt, over)
+        return self._describe(highs.getModelStatus())
+
+    def _completed(
+        self, columns: Indices, values: Floats, seconds: float, over: Callable[[], bool]
+    ) -> Any:
+        """A whole solution that keeps a start's integers; None if none is found in the time.
+
+        HiGHS's own completion takes a time limit on top of the solve's, and drops the start once
+        the session's earlier solves have together taken longer than the limit.
+        """
+        model, copy = self._highs.getLp(), highspy.Highs()
+        lower, upper = np.array(model.col_lower_)[columns], np.array(model.col_upper_)[columns]
+        whole = np.rint(values)
+        kept = np.isin(columns, list(self._integer)) & (abs(values - whole) <= 1e-6)
+        kept &= (lower <= whole) & (whole <= upper)
+        count, fixed = _index(columns[kept])
+        copy.passOptions(self._highs.getOptions())
+        copy.setOptionValue("time_limit", float(max(seconds, 0.0)))
+        copy.setOptionValue("mip_max_nodes", _START_NODES)
+        copy.passModel(model)
+        copy.changeColsBounds(count, fixed, whole[kept], whole[kept])
+        copy.changeColsIntegrality(count, fixed, np.zeros(count, dtype=np.uint8))
+        _run_until(copy, copy.cbMipInterrupt, over)
+        if copy.getInfo().primal_solution_status != _FEASIBLE:
+            return None
+        solution = highspy.HighsSolution()
+        solution.col_value = copy.getSolution().col_value
+        return solution
+
+    def _limit(self, seconds: float) -> None:
+        self._time_limit = float(max(seconds, 0.0))
+        self._set("time_limit", self._time_limit)
 
     def _describe(self, raw: Any) -> Solution:
         highs = self._highs
@@ -145,12 +198,12 @@ class HighsSession(Session):
             if max(model.row_lower_, default=0) > 0 or min(model.row_upper_, default=0) < 0:
                 return Solution("infeasible")
             return Solution("optimal", model.offset_, model.offset_)
-        if raw == _Model.kUnboundedOrInfeasible:
-            return self._infeasible_or_unbounded(np.array(highs.getLp().col_cost_))
         status = _STATUS.get(raw, "error")
         if status not in ("optimal", "limit"):
             return Solution(status)
         info = highs.getInfo()
+        if not info.valid:  # Out of memory, say. Its bound then reads 0.
+            return Solution("limit" if status == "limit" else "error")
         found = status == "optimal" or info.primal_solution_status == _FEASIBLE
         proved = bool(self._integer) and np.isfinite(info.mip_dual_bound)
         return Solution(
@@ -159,14 +212,8 @@ class HighsSession(Session):
             info.mip_dual_bound if proved else None,
         )
 
-    def _infeasible_or_unbounded(self, costs: Floats) -> Solution:
-        """Presolve could not tell which; without costs only infeasibility is left."""
-        everything = np.arange(len(costs))
-        self.set_costs(everything, 0.0)
-        self._highs.run()
-        status = _STATUS.get(self._highs.getModelStatus(), "error")
-        self.set_costs(everything, costs)
-        return Solution("unbounded" if status == "optimal" else status)
+    def _costs(self) -> Floats:
+        return np.array(self._highs.getLp().col_cost_)
 
     def restart(self) -> None:
         self._highs.clearSolver()
@@ -215,6 +262,14 @@ class HighsSession(Session):
         sense = highspy.ObjSense
         self._highs.changeObjectiveOffset(constant)
         self._highs.changeObjectiveSense(sense.kMaximize if maximise else sense.kMinimize)
+
+
+def _run_until(highs: Any, callback: Any, over: Callable[[], bool]) -> None:
+    callback.subscribe(lambda event: event.interrupt(over()))
+    try:
+        highs.run()
+    finally:
+        callback.clear()
 
 
 def _index(positions: ArrayLike) -> tuple[int, Indices]:

@@ -1,5 +1,6 @@
 """A model kept alive in a solver, changed and re-solved warm through arrays."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csc_array, csr_array
 
 from hedgehaul.solver.compile import Compiler
-from hedgehaul.solver.solution import Floats, Indices, Solution
+from hedgehaul.solver.solution import Floats, Indices, Solution, SolverError
 
 Algorithm = Literal["auto", "dual", "primal", "barrier"]
 
@@ -29,7 +30,7 @@ class Session(ABC):
     the sense. Read results before changing the model.
     """
 
-    #: Polled during a MILP solve; when it returns True the solve ends with "limit".
+    #: Polled by MILP and barrier solves, which end with "limit" when it returns True.
     interrupt: Callable[[], bool] | None = None
 
     def __init__(self) -> None:
@@ -62,10 +63,12 @@ class Session(ABC):
         self, costs: ArrayLike, lower: ArrayLike, upper: ArrayLike, matrix: Any = None
     ) -> Indices:
         """Append continuous columns, one a cost; `matrix` holds their entries in existing rows."""
-        first, costs = self.column_count, np.asarray(costs, dtype=float)
+        first, costs = self.column_count, numbers(np.asarray(costs, dtype=float))
         count = len(costs)
         if count:
             entries = csc_array((self.row_count, count) if matrix is None else matrix, dtype=float)
+            entries.sum_duplicates()
+            numbers(entries.data)
             self._add_columns(costs, spread(lower, count), spread(upper, count), entries)
         return np.arange(first, first + count, dtype=np.int32)
 
@@ -75,7 +78,7 @@ class Session(ABC):
         count = entries.shape[0]
         if count:
             entries.sum_duplicates()
-            rows = Rows(entries.indptr, entries.indices, entries.data)
+            rows = Rows(entries.indptr, entries.indices, numbers(entries.data))
             self._add_rows(rows, spread(lower, count), spread(upper, count))
         return np.arange(first, first + count, dtype=np.int32)
 
@@ -86,7 +89,7 @@ class Session(ABC):
         count = len(block)
         if count:
             starts = np.arange(count + 1, dtype=np.int32) * len(columns)
-            rows = Rows(starts, np.tile(columns, count), block.ravel())
+            rows = Rows(starts, np.tile(columns, count), numbers(block.ravel()))
             self._add_rows(rows, spread(lower, count), spread(upper, count))
 
     def delete_rows(self, rows: ArrayLike) -> None:
@@ -95,6 +98,30 @@ class Session(ABC):
         if len(ordered):
             self._delete_rows(ordered)
             self._compiler.forget_rows(ordered)
+
+    def solve(self, time_limit: float = np.inf, gap: float = 0.0) -> Solution:
+        """Solve from the last basis, for at most `time_limit` seconds, to a relative `gap`.
+
+        A solve that fails is repeated once, cold, in the time that is left.
+        """
+        deadline = time.perf_counter() + time_limit
+        # The solvers' gap is a share of the objective. This one holds as a share of the bound too.
+        gap = 1 - 1 / (1 + gap)
+        solution = self._solve(time_limit, gap)
+        if solution.status == "error":
+            solution = self._solve_again(deadline - time.perf_counter(), gap)
+        if solution.status != "unbounded":
+            return solution
+        # An infeasible model can have an unbounded ray too. Without costs it has none.
+        everything, costs = np.arange(self.column_count), self._costs()
+        self.set_costs(everything, 0.0)
+        try:
+            status = self._solve(deadline - time.perf_counter(), gap).status
+        finally:
+            self.set_costs(everything, costs)
+        if status == "unbounded":
+            return Solution("infeasible")
+        return Solution("unbounded" if status == "optimal" else status)
 
     @property
     @abstractmethod
@@ -142,10 +169,6 @@ class Session(ABC):
         """
 
     @abstractmethod
-    def solve(self, time_limit: float = np.inf, gap: float = 0.0) -> Solution:
-        """Solve from the last basis, for at most `time_limit` seconds, to a relative `gap`."""
-
-    @abstractmethod
     def restart(self) -> None:
         """Forget the basis, so that the next solve is cold."""
 
@@ -177,6 +200,17 @@ class Session(ABC):
         """The solutions that the last MILP solve kept, best first."""
 
     @abstractmethod
+    def _solve(self, time_limit: float, gap: float) -> Solution:
+        """Here "unbounded" stands for infeasible or unbounded."""
+
+    @abstractmethod
+    def _solve_again(self, time_limit: float, gap: float) -> Solution:
+        """`_solve` from nothing, with whatever settings may mend a failure."""
+
+    @abstractmethod
+    def _costs(self) -> Floats: ...
+
+    @abstractmethod
     def _add_columns(
         self, costs: Floats, lower: Floats, upper: Floats, matrix: csc_array
     ) -> None: ...
@@ -189,6 +223,13 @@ class Session(ABC):
 
     @abstractmethod
     def _set_objective(self, constant: float, maximise: bool) -> None: ...
+
+
+def numbers(values: Floats) -> Floats:
+    """The values, unless one is NaN, which a solver may read as zero or as no bound."""
+    if np.isnan(values).any():
+        raise SolverError("a cost, bound or coefficient is not a number")
+    return values
 
 
 def spread(values: ArrayLike, count: int) -> Floats:
