@@ -1,7 +1,7 @@
 """Service network design: the published files, the accelerations, and the simulation.
 
 python benchmarks/network.py files DATA/network/c3[35]*.txt [--methods ro rs] [--time-limit 120]
-python benchmarks/network.py accelerations [--each]
+python benchmarks/network.py accelerations [--commodities 6 8] [--against paper none each]
 python benchmarks/network.py search
 python benchmarks/network.py simulation
 """
@@ -83,9 +83,14 @@ def accelerations(arguments):
     for name in ("ro", "rs"):
         method = PROBLEM.method(name)
         every = [switch for switch in ACCELERATIONS if switch in method.options.model_fields]
-        variants = {"all": [], "paper": [s for s in every if s not in PAPERS], "none": every}
-        if arguments.each:
-            variants = {"all": []} | {f"no_{switch}": [switch] for switch in every}
+        choices = {
+            "paper": {"paper": [switch for switch in every if switch not in PAPERS]},
+            "none": {"none": every},
+            "each": {f"no_{switch}": [switch] for switch in every},
+        }
+        variants = {"all": []}
+        for choice in arguments.against:
+            variants |= choices[choice]
         method.solve(generated(commodities=3), method.options(), Context())  # imports the solver
         seconds = {}
         for variant, off in variants.items():
@@ -142,9 +147,11 @@ def main():
     parsers[files].add_argument("--methods", nargs="+", default=["nominal", "ro", "rs"])
     parsers[files].add_argument("--holding", type=float, default=Additions().holding)
     parsers[files].add_argument("--penalty", type=float, default=Additions().penalty)
-    parsers[accelerations].add_argument("--commodities", nargs="+", type=int, default=[10])
-    parsers[accelerations].add_argument("--replications", type=int, default=3)
-    parsers[accelerations].add_argument("--each", action="store_true", help="one off at a time")
+    parsers[accelerations].add_argument("--commodities", nargs="+", type=int, default=[6, 8])
+    parsers[accelerations].add_argument("--replications", type=int, default=2)
+    parsers[accelerations].add_argument(
+        "--against", nargs="+", choices=["paper", "none", "each"], default=["paper", "none"]
+    )
     arguments = parser.parse_args()
     arguments.run(arguments)
 
