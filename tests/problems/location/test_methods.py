@@ -7,6 +7,7 @@ from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.loading import from_dataset, load
 from hedgehaul.problems.location import PROBLEM, rule_model
 from hedgehaul.problems.location.generate import Settings, generate
+from hedgehaul.problems.location.methods import rules
 from hedgehaul.problems.method import Skipped
 
 CASES = ["location-two-towns", "location-one-period", "location-two-periods"]
@@ -97,6 +98,11 @@ def test_every_route_reaches_the_same_optimum(seed, awkward, solve):
         assert (outcome.status, outcome.objective) == ("optimal", close(value))
 
 
+def test_row_generation_sizes_its_last_facilities_exactly(cases, expected, solve):
+    outcome = solve("row-generation", load(cases / "location-one-period.json").instance, gap=1e-4)
+    assert outcome.objective == close(expected["location-one-period"]["elaarc"])
+
+
 def test_valid_inequalities_save_iterations(cases, solve):
     instance = replace(load(cases / "location-one-period.json").instance, budget=6)
     with_them, without = (
@@ -177,3 +183,16 @@ def test_a_rule_too_large_to_build_is_skipped_with_a_remedy(awkward, solve, monk
     monkeypatch.setattr(rule_model, "MOST_COEFFICIENTS", 5)
     with pytest.raises(Skipped, match="use ccg"):
         solve("hd-elaarc", awkward(1, 2, periods=2))
+
+
+@pytest.mark.parametrize("route", ["search", "direct"])
+def test_a_large_rule_that_runs_out_of_time_keeps_a_simpler_plan(route, cases, solve, monkeypatch):
+    def only_simple(market, rule, context):
+        simple = rule.sees is rule_model.own_demand
+        return rule_model.rule_model(market, rule, context) if simple else None
+
+    monkeypatch.setattr(rules, "_large", lambda *_: True)
+    monkeypatch.setattr(rules, "rule_model", only_simple)
+    instance = load(cases / "location-two-periods.json").instance
+    outcome = solve("laarc", instance, {"route": route})
+    assert (outcome.status, outcome.objective) == ("limit", close(37264.5495))

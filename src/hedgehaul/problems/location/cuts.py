@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.location.allowance import heaviest
@@ -75,7 +76,7 @@ class Separator:
         slopes = np.concatenate([opening, rents.sum(axis=0)])
         return Cut(float(np.vdot(floor, demand)), slopes, fall)
 
-    def _load(self, used: Floats) -> None:
+    def _load(self, used: NDArray[np.bool_]) -> None:
         """Keep in the LP the facilities in use, and not too many others."""
         self._idle = self._idle + 1 if self._loaded.sum() > 2 * used.sum() + 8 else 0
         if (used & ~self._loaded).any() or self._idle > 50:
@@ -110,9 +111,9 @@ def _entry_rents(gain: Floats, demand: Floats, cost: Floats, limit: Floats) -> F
     drops = -np.diff(ranked, axis=2, append=0.0) * (sizes <= limit[:, None])
     # Each facility's drops in rent, of all periods, in the order that growing would meet them.
     sizes, drops = (np.hstack(list(by_period)) for by_period in (sizes, drops))
-    order = np.arange(sites)[:, None], np.argsort(sizes, axis=1, kind="stable")
+    by_size = np.arange(sites)[:, None], np.argsort(sizes, axis=1, kind="stable")
     surplus = ranked[:, :, 0].sum(axis=0) - cost
-    met = drops[order]
-    drops[order] = np.clip(surplus[:, None] - (met.cumsum(axis=1) - met), 0.0, met)
+    met = drops[by_size]
+    drops[by_size] = np.clip(surplus[:, None] - (met.cumsum(axis=1) - met), 0.0, met)
     fallen = drops.reshape(sites, periods, gain.shape[2]).sum(axis=2).T
     return np.maximum(ranked[:, :, 0] - fallen, 0.0)

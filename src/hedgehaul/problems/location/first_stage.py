@@ -76,8 +76,8 @@ def add_scenario(model: Any, market: Market, demand: Floats, context: Context) -
 
 
 def no_time_to_load(context: Context, started: float) -> bool:
-    """Loading and presolving a model takes a few times as long as building it has so far."""
-    return context.remaining <= 3 * (context.elapsed - started)
+    """Loading a model takes about as long again as building it."""
+    return context.remaining <= 1.5 * (context.elapsed - started)
 
 
 def answer(session: Session, model: Any, market: Market, context: Context, gap: float) -> Answer:

@@ -73,7 +73,7 @@ class Market:
     @property
     def is_box(self) -> bool:
         """Whether the budget lets every demand fall at once, as it does when none can."""
-        return self.budget >= np.count_nonzero(self.deviation)
+        return self.budget >= int(np.count_nonzero(self.deviation))
 
     @property
     def lowest(self) -> Floats:

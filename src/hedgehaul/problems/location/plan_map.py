@@ -1,5 +1,7 @@
 """A plan on a map."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -32,18 +34,22 @@ def draw_plan(instance: Instance, plan: Plan) -> Figure:
 
     figure = Figure(figsize=(7.0, 5.6), layout="constrained")
     axes = figure.subplots()
+
+    def mark(positions: Floats, **style: Any) -> None:
+        axes.scatter(positions[:, 0], positions[:, 1], **style)
+
     origin, destination = np.nonzero(flow)
     lanes = list(np.stack([sites[origin], towns[destination]], axis=1))
     widths = 0.4 + 3 * _shares(flow)[origin, destination]
     axes.add_collection(LineCollection(lanes, linewidths=widths, colors=_SERVED, alpha=0.4))
     demand = instance.nominal.sum(axis=0)
     area = 10 + min(160, 5000 / len(towns)) * _shares(demand)
-    axes.scatter(*towns.T, s=area, facecolor="white", edgecolor=_SERVED, zorder=3)
+    mark(towns, s=area, facecolor="white", edgecolor=_SERVED, zorder=3)
     served = flow.sum(axis=0) / np.where(demand > 0, demand, 1.0)
-    axes.scatter(*towns.T, s=area * served, color=_SERVED, linewidth=0, zorder=4)
-    axes.scatter(*sites[~built].T, s=130, marker="s", facecolor="none", edgecolor=_IDLE)
+    mark(towns, s=area * served, color=_SERVED, linewidth=0, zorder=4)
+    mark(sites[~built], s=130, marker="s", facecolor="none", edgecolor=_IDLE)
     size = 200 + 300 * _shares(capacity)[built]
-    axes.scatter(*sites[built].T, s=size, marker="s", color=_OPEN, alpha=0.85, zorder=2)
+    mark(sites[built], s=size, marker="s", color=_OPEN, alpha=0.85, zorder=2)
 
     def name(text: str, position: Floats, rise: float, colour: str) -> None:
         axes.annotate(
@@ -75,12 +81,12 @@ def draw_plan(instance: Instance, plan: Plan) -> Figure:
         axes.set(xlabel="x", ylabel="y")
     else:
         axes.set(xticks=[], yticks=[], xlabel="positions estimated from the lanes' costs")
-    keys = {
+    keys: dict[str, dict[str, Any]] = {
         "open, with its capacity": {"marker": "s", "color": _OPEN},
         "closed": {"marker": "s", "color": _IDLE, "fillstyle": "none"},
         "customer, filled as far as served": {"marker": "o", "color": _SERVED},
     }
-    handles = [Line2D([], [], linestyle="", label=label, **key) for label, key in keys.items()]  # type: ignore[arg-type]
+    handles = [Line2D([], [], linestyle="", label=label, **key) for label, key in keys.items()]
     handles.append(Line2D([], [], color=_SERVED, alpha=0.4, label="deliveries"))
     figure.legend(handles=handles, loc="outside lower center", ncols=4)
     return figure

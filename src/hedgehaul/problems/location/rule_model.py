@@ -4,7 +4,7 @@ Rules are written in δ, the share of its deviation by which a demand falls. A r
 differently to a rise and to a fall needs only the falls (Proposition 1).
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -58,7 +58,7 @@ class RuleModel(NamedTuple):
     """A model with the first stage, and the rows whose duals give its worst fall."""
 
     model: Any
-    fall_rows: dict[Hashable, list[Any]]
+    fall_rows: dict[Any, list[Any]]
 
 
 def sights(market: Market, rule: Rule) -> dict[Cell, list[Cell]]:

@@ -61,6 +61,20 @@ class _Subproblem:
             fall *= market.budget / fall.sum()
         return solution.bound, slopes, fall
 
+    def resize(self, best: Answer) -> Answer:
+        """The best capacities for a plan's facilities, which cuts reach only within the gap."""
+        market, session, held = self._market, self._session, self._held
+        opened = best.capacity > 0
+        session.set_bounds(self._capacity, 0.0, np.where(opened, market.max_capacity, 0.0)[held])
+        session.set_costs(self._capacity, -market.capacity_cost[held])
+        solution = session.solve(self._context.remaining)
+        if solution.bound is None:
+            return best
+        capacity = np.zeros(len(held))
+        capacity[held] = session.values()[self._capacity]
+        capacity = market.tidy(opened, capacity)
+        return Answer(False, capacity, solution.bound - float(market.fixed_cost @ (capacity > 0)))
+
     def _build(self) -> None:
         rule = Rule(whole_market, overdrawn=True)
         built = rule_model(self._market.only(self._held), rule, self._context)
@@ -140,6 +154,8 @@ def _solve(instance: Instance, options: RowGeneration, context: Context) -> Outc
             if options.valid_inequalities:
                 master.face(market.demand(fall))
             proposal = master.solve(context.gap / 2)
+        if best.profit and not context.expired:
+            best = subproblem.resize(best)
     except _OutOfTime:
         pass
     return Outcome(

@@ -49,12 +49,25 @@ def _solve(rule: Rule, instance: Instance, options: Options, context: Context) -
 
 
 def _direct(market: Market, rule: Rule, context: Context) -> Answer:
+    best = Answer.nothing(market)
+    if _large(market, rule):
+        # The MILP may not reach its first plan in time, so begin with the exact problem's sites.
+        candidate = Siting(market, context).search(0.0, 0.01, 0.01, lambda found: found)
+        if candidate is not None:
+            best = _with_open(market, candidate.opened, replace(rule, sees=own_demand), context)
+            context.report(lower=best.profit * market.money)
     built = rule_model(market, rule, context)
     if built is None:
-        return Answer.nothing(market)
+        return best._replace(solved=False)
     session = context.session(built.model)
     session.configure(heuristics=False)
-    return answer(session, built.model, market, context, context.gap)
+    found = answer(session, built.model, market, context, context.gap)
+    return max(found, best, key=lambda plan: plan.profit)._replace(solved=found.solved)
+
+
+def _large(market: Market, rule: Rule) -> bool:
+    """Whether the rule's model takes seconds, so that a quick plan beforehand costs little."""
+    return coefficients(market, sights(market, rule)) > 5_000
 
 
 def _search(market: Market, rule: Rule, context: Context) -> tuple[Answer, int]:
@@ -69,9 +82,8 @@ def _search(market: Market, rule: Rule, context: Context) -> tuple[Answer, int]:
         if candidate is None:
             return best._replace(solved=not context.expired), tried
         tried += 1
-        few = market.only(candidate.opened > 0)
         # A large LP may not end in time, so first secure what its customer-driven part gives.
-        large = coefficients(few, sights(few, rule)) > 10_000 and not best.profit
+        large = not best.profit and _large(market.only(candidate.opened > 0), rule)
         for attempt in [replace(rule, sees=own_demand)] * large + [rule]:
             found = _with_open(market, candidate.opened, attempt, context)
             best = max(best, found, key=lambda plan: plan.profit)
