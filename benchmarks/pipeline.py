@@ -22,6 +22,7 @@ TINY = {
     "deployment": ({"demands": 20}, ["rounding", "exact"]),
 }
 SAMPLES = 20
+DATABASE = "results/bench/results.duckdb"
 
 
 def timed(title: str, *command: str) -> float:
@@ -78,17 +79,18 @@ def overhead(problem: str, solves: int) -> None:
     plain = timed("plain loop", __file__, "loop", "--problem", problem, "--solves", str(solves))
     started = time.time()
     whole = pipeline("pipeline, to the report")
-    stored = Path("results/bench/results.duckdb").stat().st_mtime - started
+    stored = Path(DATABASE).stat().st_mtime - started
     print(f"ratio {stored / plain:.2f} to the database, {whole / plain:.2f} to the report")
 
 
 def scale(solves: int) -> None:
     """The solves are as small as can be, for only their number matters here."""
-    write_study("deployment", {"demands": 5}, solves // 10, [{"name": "rounding", "seeds": 10}], 1)
+    settings, methods = {"facilities": 2, "customers": 2}, [{"name": "nominal", "seeds": 10}]
+    write_study("location", settings, solves // 10, methods, 1)
     pipeline("plan for one machine", "--dry-run")
     pipeline("plan for a cluster", "--dry-run", "--profile", "slurm")
-    pipeline("run everything")
-    pipeline("rerun with nothing to do")
+    pipeline("run, to the database", DATABASE)
+    pipeline("rerun with nothing to do", DATABASE)
     job = "results/bench/jobs/aggregate.json"
     timed("aggregate", "-m", "hedgehaul.study", job)
 

@@ -1,5 +1,6 @@
 import pytest
 
+from hedgehaul.problems import registry
 from hedgehaul.study import fingerprint
 from hedgehaul.study.fingerprint import Fingerprints
 
@@ -44,3 +45,12 @@ def test_the_version_of_a_package_that_an_outside_method_imports_counts(digest, 
     before, installed = digest(), fingerprint._version
     monkeypatch.setattr(fingerprint, "_version", lambda n: "0" if n == "pytest" else installed(n))
     assert digest() != before
+
+
+@pytest.mark.parametrize("name", registry.names())
+def test_no_solve_depends_on_an_evaluator_or_a_figure(name):
+    problem = registry.problem(name)
+    solving = ["hedgehaul.study.stages.solve", problem.module("instance")]
+    files = Fingerprints().of([*solving, *map(problem.method_module, problem.methods)]).files
+    assert len(files) > 10
+    assert not [file for file in files if file.endswith(("/evaluate.py", "/figures.py"))]

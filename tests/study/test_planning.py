@@ -149,9 +149,11 @@ def test_memory_follows_the_instance_and_both_allowances_grow_on_a_retry(project
     assert job.memory(2) > job.memory(1) > small and job.runtime(2) > job.runtime(1)
 
 
-def test_every_study_in_the_repository_is_valid(root):
-    studies = sorted((root / "config").rglob("*.yaml"))
-    assert len(studies) >= 2
+def test_every_study_in_the_repository_and_the_one_in_the_docs_is_valid(project, root):
+    page = (root / "docs/studies.md").read_text()
+    project.write("study.yaml", page.split("```yaml")[1].split("```")[0])
+    studies = [Path("study.yaml"), *(root / "config").rglob("*.yaml")]
+    assert len(studies) >= 3
     for path in studies:
         assert all(Expansion(StudyFile(path)).variants)
 

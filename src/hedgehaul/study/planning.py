@@ -60,7 +60,8 @@ class Plan:
         """Remove what is to be made again, and describe the jobs to the processes that run them."""
         for name in self.stale:
             receipt_of(job_file(self.study.name, name)).unlink(missing_ok=True)
-        for path in self._discarded:
+        # The drafts are what a killed job left of a database.
+        for path in (*self._discarded, *self.folder.glob(".*.part*")):
             path.unlink(missing_ok=True)
         if self.study.prune:
             self._prune()

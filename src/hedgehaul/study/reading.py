@@ -105,7 +105,7 @@ def _section(place: Sequence[str | int]) -> type[BaseModel]:
     return next((_SECTIONS[step] for step in reversed(place) if step in _SECTIONS), Study)
 
 
-def _repeated_keys(node: yaml.Node, visited: set[int]) -> Iterator[yaml.Node]:
+def _repeated_keys(node: Any, visited: set[int]) -> Iterator[yaml.Node]:
     """YAML readers keep the last of two equal keys without a word."""
     if id(node) in visited or isinstance(node, yaml.ScalarNode):
         return
