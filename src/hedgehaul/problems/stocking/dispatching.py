@@ -6,11 +6,11 @@ from typing import Protocol
 
 import numpy as np
 
-from . import recursion
-from .demand import Bools, Ints
-from .item import Item
-from .plan import ItemPlan
-from .zones import Zones
+from hedgehaul.problems.stocking import recursion
+from hedgehaul.problems.stocking.demand import Bools, Ints
+from hedgehaul.problems.stocking.item import Item
+from hedgehaul.problems.stocking.plan import ItemPlan
+from hedgehaul.problems.stocking.zones import Zones
 
 
 class Dispatcher(Protocol):

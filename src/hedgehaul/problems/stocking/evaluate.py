@@ -5,13 +5,12 @@ import pandas as pd
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.evaluation import Evaluation, Trial
-
-from .demand import Bools, Ints
-from .dispatching import Dispatcher, dispatcher
-from .instance import Instance
-from .reading import from_tables
-from .simulation import Books, simulate
-from .zones import Zones
+from hedgehaul.problems.stocking.demand import Bools, Ints
+from hedgehaul.problems.stocking.dispatching import Dispatcher, dispatcher
+from hedgehaul.problems.stocking.instance import Instance
+from hedgehaul.problems.stocking.reading import from_tables
+from hedgehaul.problems.stocking.simulation import Books, simulate
+from hedgehaul.problems.stocking.zones import Zones
 
 _BATCH = 2_000_000  # numbers held at once
 

@@ -10,9 +10,8 @@ from matplotlib.figure import Figure
 
 from hedgehaul.problems.exhibit import Exhibit, StudyView
 from hedgehaul.problems.method import Plan
-
-from .instance import Instance
-from .maps import draw_map, draw_stock, has_places, map_key
+from hedgehaul.problems.stocking.instance import Instance
+from hedgehaul.problems.stocking.maps import draw_map, draw_stock, has_places, map_key
 
 _SETTINGS = ("customers", "uncertainty", "demand_scale", "alpha", "vertices", "vertices_on_cut")
 _MARKERS = "osD^v<>P"
@@ -58,8 +57,9 @@ def _maps(study: StudyView, runs: pd.DataFrame) -> Iterator[Exhibit]:
     planned = runs.dropna(subset="upper_bound")
     planned = planned.assign(
         unlike=(planned["demand_scale"].astype(float) - 2).abs(),
+        cost=planned["upper_bound"].round(6),
         budgeted=planned["uncertainty"] != "box",
-    ).sort_values(["budgeted", "unlike", "upper_bound"], kind="stable")
+    ).sort_values(["budgeted", "unlike", "cost", "label"], kind="stable")
     panels = []
     for _, city in list(planned.groupby("customers"))[:3]:
         alpha = city["alpha"].astype(float).fillna(0).to_numpy()
@@ -74,6 +74,8 @@ def _maps(study: StudyView, runs: pd.DataFrame) -> Iterator[Exhibit]:
     for axes, (run, instance, plan) in zip(grid, panels, strict=True):
         draw_map(axes, instance, plan)
         title = f"{_city(run['customers'])}, {run['uncertainty']} set, α = {run['alpha']}"
+        if pd.isna(run["demand_scale"]):  # not one of our cities, so its set may be given outright
+            title = run["instance"]
         axes.set_title(f"{title}\n{run['label']}: at most {run['upper_bound']:,.0f}", size="small")
     figure.legend(handles=map_key(), loc="outside lower center", ncols=4, fontsize="small")
     caption = "Open warehouses, their stock and whom they serve, as in the paper's Figures 5 and 8."

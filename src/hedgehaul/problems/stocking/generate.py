@@ -7,10 +7,9 @@ import pandas as pd
 from pydantic import Field
 
 from hedgehaul.problems.method import Options
+from hedgehaul.problems.stocking.demand import Floats
+from hedgehaul.problems.stocking.sources import Mixture
 from hedgehaul.tables.dataset import Dataset
-
-from .demand import Floats
-from .sources import Mixture
 
 _BLOCK = 6.0  # km
 _SPEED = 18.0  # km an hour

@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from hedgehaul.problems.stocking import checks
+from hedgehaul.problems.stocking.demand import Bools, DemandSet, Floats
+from hedgehaul.problems.stocking.item import Item
+from hedgehaul.problems.stocking.schema import PLAN, SCHEMA
+from hedgehaul.problems.stocking.sources import History, Mixture, Ranges, Source
 from hedgehaul.tables.dataset import Dataset, InputError
-
-from . import checks
-from .demand import Bools, DemandSet, Floats
-from .item import Item
-from .schema import PLAN, SCHEMA
-from .sources import History, Mixture, Ranges, Source
 
 __all__ = ["PLAN", "SCHEMA", "Instance", "build", "describe"]
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .demand import Bools, DemandSet, Floats, Ints
+from hedgehaul.problems.stocking.demand import Bools, DemandSet, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,13 +6,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from hedgehaul.problems.method import Plan
-
-from .demand import Bools, Floats
-from .instance import Instance
-from .plan import ItemPlan
-from .reading import from_tables
-from .rules import Rules
-from .zones import Zones
+from hedgehaul.problems.stocking.demand import Bools, Floats
+from hedgehaul.problems.stocking.instance import Instance
+from hedgehaul.problems.stocking.plan import ItemPlan
+from hedgehaul.problems.stocking.reading import from_tables
+from hedgehaul.problems.stocking.rules import Rules
+from hedgehaul.problems.stocking.zones import Zones
 
 _CUSTOMER, _OPEN, _CLOSED = "#0072b2", "#d55e00", "#999999"
 _MAX_LABELS = 20

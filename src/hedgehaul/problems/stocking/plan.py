@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from hedgehaul.problems.method import Plan
-
-from .demand import Bools, Ints
-from .instance import Instance
-from .rules import Rules
-from .schema import PLAN
-from .zones import CENTRAL, Zones
+from hedgehaul.problems.stocking.demand import Bools, Ints
+from hedgehaul.problems.stocking.instance import Instance
+from hedgehaul.problems.stocking.rules import Rules
+from hedgehaul.problems.stocking.schema import PLAN
+from hedgehaul.problems.stocking.zones import CENTRAL, Zones
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,16 +8,15 @@ import pandas as pd
 
 from hedgehaul.problems.evaluation import InfeasiblePlan
 from hedgehaul.problems.method import Plan
+from hedgehaul.problems.stocking.demand import Bools, Ints
+from hedgehaul.problems.stocking.instance import Instance
+from hedgehaul.problems.stocking.plan import ItemPlan, stocked
+from hedgehaul.problems.stocking.rules import Rules, Term
+from hedgehaul.problems.stocking.schema import PLAN
+from hedgehaul.problems.stocking.zones import CENTRAL, Zones
 from hedgehaul.tables.conform import conform
 from hedgehaul.tables.dataset import Dataset, InputError
 from hedgehaul.tables.names import unknown
-
-from .demand import Bools, Ints
-from .instance import Instance
-from .plan import ItemPlan, stocked
-from .rules import Rules, Term
-from .schema import PLAN
-from .zones import CENTRAL, Zones
 
 
 def from_tables(instance: Instance, plan: Plan) -> tuple[Bools, list[ItemPlan]]:

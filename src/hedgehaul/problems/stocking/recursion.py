@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .demand import Floats, Ints
-from .item import Item
+from hedgehaul.problems.stocking.demand import Floats, Ints
+from hedgehaul.problems.stocking.item import Item
 
 MAX_STATES = 4_000_000
 MAX_WORK = 2e9  # array elements touched: a few seconds

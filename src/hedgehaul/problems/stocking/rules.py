@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .demand import Floats, Ints
-from .item import Item
+from hedgehaul.problems.stocking.demand import Floats, Ints
+from hedgehaul.problems.stocking.item import Item
 
 Cell = tuple[int, int]  # slot, customer
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .demand import Bools, Floats, Ints
-from .dispatching import Dispatcher
-from .item import Item
+from hedgehaul.problems.stocking.demand import Bools, Floats, Ints
+from hedgehaul.problems.stocking.dispatching import Dispatcher
+from hedgehaul.problems.stocking.item import Item
 
 
 class Books(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .demand import DemandSet, Floats, Ints
+from hedgehaul.problems.stocking.demand import DemandSet, Floats, Ints
 
 _SHAPE = 0.25
 

@@ -18,8 +18,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .demand import Bools, Floats, Ints
-from .item import Item
+from hedgehaul.problems.stocking.demand import Bools, Floats, Ints
+from hedgehaul.problems.stocking.item import Item
 
 CENTRAL = -1
 _MAX_WORK = 20_000_000  # prices sorted before the search for zones to drain settles for a bound

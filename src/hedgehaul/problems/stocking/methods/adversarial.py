@@ -15,14 +15,13 @@ from pydantic import Field
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.method import Method, Options, Outcome, Skipped, Status
-
-from ..demand import Ints
-from ..instance import Instance
-from ..item import Item
-from ..rules import Rules
-from . import clock
-from .affine import best_rules
-from .siting import unit_costs
+from hedgehaul.problems.stocking.demand import Ints
+from hedgehaul.problems.stocking.instance import Instance
+from hedgehaul.problems.stocking.item import Item
+from hedgehaul.problems.stocking.methods import clock
+from hedgehaul.problems.stocking.methods.affine import best_rules
+from hedgehaul.problems.stocking.methods.siting import unit_costs
+from hedgehaul.problems.stocking.rules import Rules
 
 _MAX_SHIPMENTS = 400_000
 

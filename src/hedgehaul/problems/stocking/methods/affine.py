@@ -19,15 +19,14 @@ import pyomo.environ as pyo
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.method import Skipped, Status
-
-from ..demand import DemandSet
-from ..instance import Instance
-from ..item import Item
-from ..plan import ItemPlan, stocked
-from ..rules import Cell, Rules, Term
-from ..zones import Zones
-from . import clock
-from .search import promising_warehouses
+from hedgehaul.problems.stocking.demand import DemandSet
+from hedgehaul.problems.stocking.instance import Instance
+from hedgehaul.problems.stocking.item import Item
+from hedgehaul.problems.stocking.methods import clock
+from hedgehaul.problems.stocking.methods.search import promising_warehouses
+from hedgehaul.problems.stocking.plan import ItemPlan, stocked
+from hedgehaul.problems.stocking.rules import Cell, Rules, Term
+from hedgehaul.problems.stocking.zones import Zones
 
 _MAX_COEFFICIENTS = 300_000
 

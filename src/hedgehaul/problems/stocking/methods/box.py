@@ -7,14 +7,13 @@ from pydantic import Field
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.method import Method, Options, Outcome, Status
-
-from ..demand import Bools
-from ..instance import Instance
-from ..plan import ItemPlan, stocked, to_tables
-from ..zones import Zones
-from . import clock
-from .search import promising_warehouses
-from .siting import Siting, unit_costs, worthwhile
+from hedgehaul.problems.stocking.demand import Bools
+from hedgehaul.problems.stocking.instance import Instance
+from hedgehaul.problems.stocking.methods import clock
+from hedgehaul.problems.stocking.methods.search import promising_warehouses
+from hedgehaul.problems.stocking.methods.siting import Siting, unit_costs, worthwhile
+from hedgehaul.problems.stocking.plan import ItemPlan, stocked, to_tables
+from hedgehaul.problems.stocking.zones import Zones
 
 
 class BoxOptions(Options):

@@ -9,20 +9,24 @@ from pydantic import Field
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.method import Method, Options, Outcome, Status
+from hedgehaul.problems.stocking import recursion
+from hedgehaul.problems.stocking.demand import Bools
+from hedgehaul.problems.stocking.instance import Instance
+from hedgehaul.problems.stocking.methods import clock
+from hedgehaul.problems.stocking.methods.master import Master
+from hedgehaul.problems.stocking.methods.pooling import pooled_zones
+from hedgehaul.problems.stocking.methods.search import promising_warehouses
+from hedgehaul.problems.stocking.methods.siting import relaxed_cost
+from hedgehaul.problems.stocking.methods.stock_bound import StockBound
+from hedgehaul.problems.stocking.methods.stock_plan import (
+    Guarantee,
+    by_recursion,
+    by_zones,
+    total_cost,
+)
+from hedgehaul.problems.stocking.plan import to_tables
+from hedgehaul.problems.stocking.zones import Zones
 from hedgehaul.solver.solution import SolverError
-
-from .. import recursion
-from ..demand import Bools
-from ..instance import Instance
-from ..plan import to_tables
-from ..zones import Zones
-from . import clock
-from .master import Master
-from .pooling import pooled_zones
-from .search import promising_warehouses
-from .siting import relaxed_cost
-from .stock_bound import StockBound
-from .stock_plan import Guarantee, by_recursion, by_zones, total_cost
 
 _REMEMBERED = 100  # paths that the next set of warehouses starts from
 _PATIENCE = 10  # sets without a better plan, once only the plan can still improve

@@ -4,16 +4,15 @@ import numpy as np
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.method import Method, Options, Outcome, Skipped, Status
-
-from .. import recursion
-from ..demand import Bools
-from ..instance import Instance
-from ..plan import to_tables
-from ..zones import Zones
-from . import clock
-from .search import promising_warehouses
-from .siting import relaxed_cost
-from .stock_plan import by_recursion, by_zones, total_cost
+from hedgehaul.problems.stocking import recursion
+from hedgehaul.problems.stocking.demand import Bools
+from hedgehaul.problems.stocking.instance import Instance
+from hedgehaul.problems.stocking.methods import clock
+from hedgehaul.problems.stocking.methods.search import promising_warehouses
+from hedgehaul.problems.stocking.methods.siting import relaxed_cost
+from hedgehaul.problems.stocking.methods.stock_plan import by_recursion, by_zones, total_cost
+from hedgehaul.problems.stocking.plan import to_tables
+from hedgehaul.problems.stocking.zones import Zones
 
 _MAX_SCREENING = 1e7  # prices looked at while listing the sets of warehouses
 _CALL_WORK = 1_000

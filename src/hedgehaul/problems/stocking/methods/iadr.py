@@ -4,10 +4,9 @@ from pydantic import Field
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.method import Method, Options, Outcome
-
-from ..instance import Instance
-from ..plan import to_tables
-from .affine import best_rules
+from hedgehaul.problems.stocking.instance import Instance
+from hedgehaul.problems.stocking.methods.affine import best_rules
+from hedgehaul.problems.stocking.plan import to_tables
 
 
 class RuleOptions(Options):

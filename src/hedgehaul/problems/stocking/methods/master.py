@@ -12,12 +12,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hedgehaul.algorithms.context import Context
-
-from ..demand import Bools, Floats
-from ..instance import Instance
-from ..item import Item
-from . import clock
-from .siting import add_choice, location_model, rankings
+from hedgehaul.problems.stocking.demand import Bools, Floats
+from hedgehaul.problems.stocking.instance import Instance
+from hedgehaul.problems.stocking.item import Item
+from hedgehaul.problems.stocking.methods import clock
+from hedgehaul.problems.stocking.methods.siting import add_choice, location_model, rankings
 
 
 class Master:

@@ -7,9 +7,9 @@ rather spend its budget elsewhere, each order has a best home of its own, so we 
 
 import numpy as np
 
-from ..demand import Bools, Ints
-from ..item import Item
-from ..zones import CENTRAL, Zones
+from hedgehaul.problems.stocking.demand import Bools, Ints
+from hedgehaul.problems.stocking.item import Item
+from hedgehaul.problems.stocking.zones import CENTRAL, Zones
 
 _MAX_THRESHOLDS = 32
 

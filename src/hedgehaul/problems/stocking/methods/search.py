@@ -3,10 +3,9 @@
 import numpy as np
 
 from hedgehaul.algorithms.context import Context
-
-from ..demand import Bools
-from ..instance import Instance
-from .siting import unit_costs
+from hedgehaul.problems.stocking.demand import Bools
+from hedgehaul.problems.stocking.instance import Instance
+from hedgehaul.problems.stocking.methods.siting import unit_costs
 
 
 def promising_warehouses(instance: Instance, context: Context) -> Bools:

@@ -12,11 +12,10 @@ from pydantic import Field
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.method import Method, Options, Outcome, Status
-
-from ..demand import Bools, Floats, Ints
-from ..instance import Instance
-from . import clock
-from .siting import Siting, unit_costs
+from hedgehaul.problems.stocking.demand import Bools, Floats, Ints
+from hedgehaul.problems.stocking.instance import Instance
+from hedgehaul.problems.stocking.methods import clock
+from hedgehaul.problems.stocking.methods.siting import Siting, unit_costs
 
 
 class SimplexOptions(Options):

@@ -13,12 +13,11 @@ import pyomo.environ as pyo
 from scipy.sparse import csr_array
 
 from hedgehaul.algorithms.context import Context
+from hedgehaul.problems.stocking.demand import Bools, Floats, Ints
+from hedgehaul.problems.stocking.instance import Instance
+from hedgehaul.problems.stocking.item import Item
+from hedgehaul.problems.stocking.methods import clock
 from hedgehaul.solver.session import Session
-
-from ..demand import Bools, Floats, Ints
-from ..instance import Instance
-from ..item import Item
-from . import clock
 
 
 def worthwhile(item: Item) -> Bools:

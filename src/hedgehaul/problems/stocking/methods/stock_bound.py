@@ -12,11 +12,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hedgehaul.algorithms.context import Context
-
-from ..demand import Bools, Floats
-from ..item import Item
-from . import clock
-from .transport import Transport
+from hedgehaul.problems.stocking.demand import Bools, Floats
+from hedgehaul.problems.stocking.item import Item
+from hedgehaul.problems.stocking.methods import clock
+from hedgehaul.problems.stocking.methods.transport import Transport
 
 _MAX_ROUNDS = 60
 _MAX_CLIMBS = 4

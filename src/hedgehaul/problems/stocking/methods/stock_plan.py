@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hedgehaul.algorithms.context import Context
-
-from .. import recursion
-from ..demand import Bools
-from ..instance import Instance
-from ..item import Item
-from ..plan import ItemPlan, stocked
-from ..zones import Zones
-from . import clock
+from hedgehaul.problems.stocking import recursion
+from hedgehaul.problems.stocking.demand import Bools
+from hedgehaul.problems.stocking.instance import Instance
+from hedgehaul.problems.stocking.item import Item
+from hedgehaul.problems.stocking.methods import clock
+from hedgehaul.problems.stocking.plan import ItemPlan, stocked
+from hedgehaul.problems.stocking.zones import Zones
 
 
 class Guarantee(NamedTuple):

@@ -4,10 +4,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hedgehaul.algorithms.context import Context
-
-from ..demand import Floats, Ints
-from ..item import Item
-from . import clock
+from hedgehaul.problems.stocking.demand import Floats, Ints
+from hedgehaul.problems.stocking.item import Item
+from hedgehaul.problems.stocking.methods import clock
 
 
 class Transport:
