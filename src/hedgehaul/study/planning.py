@@ -50,7 +50,7 @@ class Plan:
             job_file(self.study.name, n) for n in ("aggregate", "report")
         )
         self.jobs[self._database] = self._aggregation(keys, chains)
-        self.jobs[self._report] = self._rendering(keys)
+        self.jobs[self._report] = self._rendering(keys, machine)
         self.stale: list[str] = []
         for path in (self._database, self._report):
             if self.pending or self.stale or not self._current(path):
@@ -108,14 +108,16 @@ class Plan:
         fingerprint = digest(keys.database_code(), work)
         return Job(fingerprint, work, sorted(last), **_allowance(self.runs))
 
-    def _rendering(self, keys: Keys) -> Job:
+    def _rendering(self, keys: Keys, machine: Machine) -> Job:
         database = self.jobs[self._database]
         problems = sorted({run.recipe.problem for run in self.runs})
         target = Path("reports", self.study.name, "index.html")
         work = {"database": database.work["target"], "target": str(target)}
         fingerprint = digest(keys.report_code(problems), database.fingerprint)
         needs = [work["database"], str(receipt_of(self._database))]
-        return Job(fingerprint, work, needs, threads=4, **_allowance(self.runs))
+        # A cluster's job that asks for more cores than any node has waits for ever.
+        threads = min(machine.cores or 1, 4)
+        return Job(fingerprint, work, needs, threads=threads, **_allowance(self.runs))
 
     def _current(self, path: Path) -> bool:
         try:
