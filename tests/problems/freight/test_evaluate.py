@@ -138,3 +138,21 @@ def test_the_calendar_shows_each_contracted_departure(irregular, best):
     mesh = draw_plan(irregular.instance, best.plan).axes[0].collections[0]
     table = best.plan["contracts"]
     assert mesh.get_array().sum() == pytest.approx(table.capacity @ table.shipments)
+
+
+def test_an_overfull_store_gets_no_more_than_fits_later(irregular, best):
+    stock = {"Near": 90, "Far": 0, "North": 70, "South": 45}
+    volumes = pd.DataFrame({"site": "North", "period": [1, 2, 3], "quantity": 10})
+    north = _decide(irregular, best, "1", stock, [], volumes)["stock"].query("site == 'North'")
+    assert north.stock.tolist()[:2] == pytest.approx([60, 50])
+    assert north.stock.iloc[2] <= 45 + 1e-6
+
+
+def test_a_vast_supplier_does_not_loosen_the_checks(edited, solve, price):
+    instance = edited(
+        sites=lambda sites: sites.assign(initial_stock=[1e9, 20, 25, 25], holding_cost=0)
+    ).instance
+    outcome = solve(instance, "extensive")
+    loads = outcome.policy["loads_0"] - 1
+    with pytest.raises(InfeasiblePlan):
+        price(instance, replace(outcome, policy=outcome.policy | {"loads_0": loads}))

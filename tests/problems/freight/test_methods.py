@@ -207,3 +207,20 @@ def test_an_instance_may_have_no_bids_or_lanes(gone, edited, reference, solve):
     case = edited(**dict.fromkeys(gone, lambda table: table.head(0)))
     outcome = solve(case.instance, "branch-and-sddp")
     assert outcome.upper_bound == pytest.approx(reference(case.data), rel=1e-6)
+
+
+@pytest.mark.parametrize("name", ["branch-and-sddp", "extensive"])
+def test_a_prohibitive_backlog_cost_gives_no_false_bound(name, edited, reference, solve):
+    def forbid(sites):
+        customers = sites.role == "customer"
+        sites.loc[customers, ["initial_stock", "capacity", "backlog_cost"]] = 100, 200, 1e9
+        return sites
+
+    case = edited(
+        sites=forbid,
+        lanes=lambda lanes: lanes.head(2),
+        bids=lambda bids: bids.head(4),
+        shipments=lambda rows: rows[rows.bid.isin(["B1", "B2", "B3", "B4"])],
+    )
+    outcome = solve(case.instance, name, Context(gap=1e-6))
+    assert outcome.lower_bound == pytest.approx(reference(case.data), rel=1e-5)

@@ -4,6 +4,7 @@ import hashlib
 import logging
 import os
 import zipfile
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from hedgehaul.algorithms.sddp.program import Multistage
 from hedgehaul.solver.solution import Floats
+from hedgehaul.tables.dataset import InputError
 
 FORMAT = 1
 _log = logging.getLogger(__name__)
@@ -34,6 +36,8 @@ class Checkpoint:
 
     def load(self) -> Snapshot | None:
         """None where there is nothing to go on from. A file that cannot be used is set aside."""
+        if self._path.is_dir():
+            raise InputError(f"{self._path}: the checkpoint must be a file, and this is a folder")
         if not self._path.exists():
             return None
         try:
@@ -63,7 +67,8 @@ class Checkpoint:
             os.replace(draft, self._path)
         except OSError as error:
             _log.warning("%s could not be written: %s", self._path, error)
-            draft.unlink(missing_ok=True)
+            with suppress(OSError):
+                draft.unlink()
 
 
 def _digest(problem: Multistage) -> str:

@@ -12,7 +12,7 @@ from hedgehaul.algorithms.sddp.tree import Tree, picker
 from hedgehaul.solver.solution import Floats, SolverError
 
 # A state can lie a tolerance outside what the stage before allowed. Each retry is cold, and moves
-# the rows that the state enters apart by this share of the state's size. That is a relaxation at
+# the rows that the state enters apart by this share of its part in them. That is a relaxation at
 # every state, so its cuts stay valid.
 _RETRY_SLACK = (0.0, 1e-9, 1e-8, 1e-7, 1e-6)
 # Cuts stay in the LP until they have been idle for this many rounds of all scenarios.
@@ -101,7 +101,7 @@ class StageSolver:
         for share in _RETRY_SLACK:
             if solution.status == "optimal":
                 break
-            slack = share * (1 + np.abs(state).max(initial=0.0)) * self._on_state.any(axis=1)
+            slack = share * (np.abs(self._on_state) @ (1 + np.abs(state)))
             self.session.set_row_bounds(self._rows, lower - slack, upper + slack)
             self.session.restart()
             solution = self.envelope.solve()

@@ -23,7 +23,7 @@ class Dispatcher:
     def __init__(self, instance: Instance, rule: Rule, context: Context, spill: bool = False):
         self._context, self._units = context, Units.of(instance)
         self._rule = rule.times(self._units.inverse)
-        form = Form(rule.charge_ahead, spill=spill)
+        form = Form(rule.charge_ahead, spill="kept" if spill else "refused")
         self._formulation = formulate(self._units.applied(instance), form, rule.risk)
 
     def in_scenarios(self, number: int, position: Position, scenarios: Integers) -> Floats:

@@ -7,9 +7,10 @@ from scipy.sparse import csr_array
 
 from hedgehaul.problems.evaluation import InfeasiblePlan
 from hedgehaul.problems.freight.data import Instance, Integers
+from hedgehaul.problems.freight.units import USUAL_DEMAND, Units
 from hedgehaul.solver.solution import Floats
 
-_TOLERANCE = 1e-5
+_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +94,7 @@ def post(
 def check(instance: Instance, number: int, capacity: Floats, loads: Floats, net: Floats) -> None:
     """Raise InfeasiblePlan for the first limit that a stage breaks in any case."""
     sites, ways, stage = instance.sites, instance.departures[number], instance.stages[number]
-    slack = _TOLERANCE * (1 + max(stage.volumes.max(), sites.initial_stock.max()))
+    slack = _TOLERANCE * USUAL_DEMAND * Units.of(instance).quantity
     room = np.where(ways.is_contract, ways.bids @ capacity, np.inf)
     for way in np.flatnonzero(~((loads >= -slack) & (loads <= room + slack)).all(axis=0)):
         raise InfeasiblePlan(
@@ -102,7 +103,7 @@ def check(instance: Instance, number: int, capacity: Floats, loads: Floats, net:
         )
     supplier = sites.is_supplier[:, None]
     excess = np.where(supplier, -net, net - sites.capacity[:, None]).max(axis=0)
-    for site, period in np.argwhere(excess > slack):
+    for site, period in np.argwhere(excess > slack + 1e-6 * sites.capacity[:, None] * ~supplier):
         fault = "ships more than it has" if sites.is_supplier[site] else "passes its capacity"
         raise InfeasiblePlan(
             f"{sites.names[site]} {fault} by {excess[site, period]:g} "

@@ -6,7 +6,7 @@ In the paper's letters: `action` is z, `stock` and `overflow` are a supplier's u
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pyomo.environ as pyo
@@ -21,13 +21,13 @@ class Form:
     """How the stages are written. Every form has the same optimum.
 
     `charge_ahead` is explained in `state.layouts`. `safeguards` are the paper's feasibility
-    inequalities, which keep cargo under way from overfilling a customer later. With `spill`, cargo
-    that does not fit is lost at a prohibitive cost.
+    inequalities, which keep cargo under way from overfilling a customer later. `spill` says what
+    becomes of cargo that does not fit: it is refused, or it is lost or kept at a prohibitive cost.
     """
 
     charge_ahead: bool = False
     safeguards: bool = True
-    spill: bool = False
+    spill: Literal["refused", "lost", "kept"] = "refused"
 
 
 class StageModel:
@@ -91,9 +91,11 @@ class StageModel:
             position = position + sum(self._arriving[site, period])
             if period in periods:
                 position = position - model.noise[site, period]
-            if self._form.spill:
-                position = position - self._variable(model.spilt, self._spill_cost)
             level = self._level(site, *self._unseen_demand(site, period))
+            if self._form.spill == "lost":
+                position = position - self._variable(model.spilt, self._spill_cost)
+            elif self._form.spill == "kept":
+                level = level + self._variable(model.spilt, self._spill_cost)
             model.balance.add(level == position)
             position = level
         return position
@@ -133,9 +135,9 @@ class StageModel:
             model.handover.add(model.outgoing[k] == sum(self._arriving[site, period]))
             if self._form.safeguards:
                 fullest[site] = fullest[site] + model.outgoing[k]
-                if self._form.spill:
-                    fullest[site] = fullest[site] - self._variable(model.spilt, self._spill_cost)
                 room = self._instance.sites.capacity[site] + least[site, period - after.start]
+                if self._form.spill != "refused":
+                    room = room + self._variable(model.spilt, self._spill_cost)
                 model.safeguard.add(fullest[site] <= room)
 
     def _variable(self, family: Any, cost: float, most: float | None = None) -> Any:
@@ -146,7 +148,10 @@ class StageModel:
 
 
 def _spill_cost(instance: Instance) -> float:
-    """More than a unit could save over the whole horizon, even if it spills in one scenario."""
+    """More than a unit could save over the horizon, even if only one scenario spills it.
+
+    A spill on a rarer path can still pay. The model is then a relaxation, and its bound holds.
+    """
     sites = instance.sites
     saving = 2 * instance.horizon * max(sites.backlog_cost.max(), sites.holding_cost.max()) + 1
     rarest = min(stage.probabilities.min() for stage in instance.stages)

@@ -8,6 +8,9 @@ import numpy as np
 from hedgehaul.problems.freight.data import Instance
 from hedgehaul.solver.solution import Floats
 
+#: A period's demand in the solver's units, give or take a factor of four.
+USUAL_DEMAND = 128
+
 
 @dataclass(frozen=True)
 class Units:
@@ -18,11 +21,13 @@ class Units:
 
     @classmethod
     def of(cls, instance: Instance) -> "Units":
-        """Those that put a period's demand near 100, and the cost of a unit near 10."""
+        """Those that put a period's demand near the usual, and a freight rate near 10."""
         customers = ~instance.sites.is_supplier
         demands = [stage.volumes[:, customers].ravel() for stage in instance.stages]
-        costs = np.append(instance.lanes.spot_rate, instance.sites.backlog_cost[customers])
-        quantity = _unit(np.concatenate(demands), 128)
+        # A backlog cost is often made prohibitive, so it sets the unit only where freight is free.
+        rates = np.append(instance.lanes.spot_rate, instance.bids.rate)
+        costs = rates if rates.any() else instance.sites.backlog_cost
+        quantity = _unit(np.concatenate(demands), USUAL_DEMAND)
         return cls(quantity, _unit(costs * quantity, 16))
 
     @property

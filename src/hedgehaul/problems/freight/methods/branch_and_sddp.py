@@ -92,7 +92,7 @@ class _Run:
                 search.round(_PASSES, self._tolerance)
             self._rounds += 1
             self._tell()
-            gaps.append(search.estimate - self._bound)
+            gaps.append(max(search.estimate - self._bound, 0.0))
             if gaps[-1] <= self._tolerance and self._train() - self._bound <= self._tolerance:
                 return not self._context.expired or self._exact is not None
             if patience and len(gaps) > patience and min(gaps) >= 0.9 * min(gaps[:-patience]):
@@ -113,7 +113,9 @@ class _Run:
     def _train(self) -> float:
         """Train the best contracts' policy. Returns the cost of the best trained policy."""
         trained = self._search.settle(self._context.gap / 4)
-        if self._trained is None or self._cost(trained) <= self._cost(self._trained):
+        # An estimate must be clearly better to displace an exact cost.
+        doubt = self._tolerance if self._exact is not None and trained.sweep is None else 0.0
+        if self._trained is None or self._cost(trained) + doubt <= self._cost(self._trained):
             self._trained = trained
         return self._cost(self._trained)
 

@@ -57,7 +57,9 @@ def solve(instance: Instance, options: S0Options, context: Context) -> Answer:
         options.integer_seconds,
         options.milp_seconds,
     )
-    problem = formulate(instance, Form(safeguards=safe, spill=not safe)).problem
+    problem = formulate(
+        instance, Form(safeguards=safe, spill="refused" if safe else "lost")
+    ).problem
     phases = Phases(problem, schedule, context)
     phases.run()
     design = phases.design
