@@ -179,3 +179,33 @@ def test_exact_declines_a_model_that_memory_would_not_hold(triangle, solve, monk
     monkeypatch.setattr(exact, "MOST_DOCKS", 2)
     with pytest.raises(Skipped, match="use rounding-plus"):
         solve(triangle.instance, "exact")
+
+
+@pytest.mark.parametrize("huge", [1e9, 1e13])
+def test_a_prohibitive_cost_acts_as_a_missing_row(huge, ragged, changed, solve, solver):
+    loaded = ragged(4, demands=30)
+    tables = {name: loaded.data.tables[name] for name in ("dock_costs", "demand_suppliers")}
+    huge *= loaded.instance.typical_value
+    dear = {n: t.assign(cost=t["cost"].where(t.index % 4 > 0, huge)) for n, t in tables.items()}
+    absent = {n: t[t.index % 4 > 0] for n, t in tables.items()}
+    for name in ("relaxation", "rounding-plus", "exact"):
+        found, truth = (
+            solve(changed(loaded, **each).instance, name, solver=solver, gap=0)
+            for each in (dear, absent)
+        )
+        assert (found.objective, found.upper_bound) == approx((truth.objective,) * 2)
+
+
+@pytest.mark.parametrize("urgent", [1, 20])
+def test_demands_that_must_be_met_do_not_hide_the_rest(urgent, ragged, changed, solve, solver):
+    loaded = ragged(4, demands=30)
+    demands, usual = loaded.data.tables["demands"], loaded.instance.typical_value
+
+    def leftover(weight):
+        extra = weight * usual * (demands.index < urgent)
+        instance = changed(loaded, demands=demands.assign(unmet_cost=demands["unmet_cost"] + extra))
+        found = solve(instance.instance, "exact", solver=solver, gap=0)
+        assert found.upper_bound >= found.objective
+        return found.objective % (weight * usual)
+
+    assert leftover(1e7) == approx(leftover(1e3), rel=1e-5)
