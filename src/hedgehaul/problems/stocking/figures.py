@@ -76,6 +76,8 @@ def _maps(study: StudyView, runs: pd.DataFrame) -> Iterator[Exhibit]:
         title = f"{_city(run['customers'])}, {run['uncertainty']} set, α = {run['alpha']}"
         if pd.isna(run["demand_scale"]):  # not one of our cities, so its set may be given outright
             title = run["instance"]
+        else:
+            axes.set(xlabel="West to east (km)", ylabel="South to north (km)")
         axes.set_title(f"{title}\n{run['label']}: at most {run['upper_bound']:,.0f}", size="small")
     figure.legend(handles=map_key(), loc="outside lower center", ncols=4, fontsize="small")
     caption = "Open warehouses, their stock and whom they serve, as in the paper's Figures 5 and 8."
