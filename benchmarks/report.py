@@ -9,6 +9,7 @@ under many names, with random times, traces and scenario totals.
 
 import argparse
 import multiprocessing
+import os
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -76,6 +77,14 @@ def made_up_records(arguments):
             yield EvaluationRecord(run_id, "evaluated", priced, provenance=here)
 
 
+def forget(files):
+    """Drop the files from the page cache, where the system can, so that the disk counts too."""
+    if hasattr(os, "posix_fadvise"):
+        for path in files:
+            with path.open("rb") as file:
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def aggregate(files, database):
     from hedgehaul.store.build import build_database
 
@@ -114,6 +123,7 @@ def main():
                 for number, record in enumerate(made_up_records(arguments)):
                     write_record(folder / "files" / f"{number}.zip", record)
             files = sorted(folder.glob("files/*.zip"), key=lambda path: int(path.stem))
+            forget(files)
             timed(aggregate, files, database)
             print(f"{len(files):,} files; the database has {database.stat().st_size / 1e6:,.0f} MB")
         timed(render, database, folder / "report")

@@ -71,6 +71,10 @@ def _plain_log_ticks(figure: Figure) -> None:
             axis.set_major_formatter(lambda value, _: number(value, 6))
             axis.set_minor_locator(ticker.NullLocator())
             low, high = sorted(axis.get_view_interval())
-            if isinstance(axis.get_major_locator(), ticker.LogLocator) and high < 200 * low:
-                spread = ticker.LogLocator(subs=(1, 2, 5))
-                axis.set_major_locator(spread if high > 5 * low else ticker.MaxNLocator(4))
+            crowded = axis is axes.xaxis and axes.bbox.width < 2.2 * figure.dpi
+            widest, marks = (100, (1, 3)) if crowded else (200, (1, 2, 5))
+            if isinstance(axis.get_major_locator(), ticker.LogLocator) and high < widest * low:
+                spread = ticker.LogLocator(subs=marks)
+                axis.set_major_locator(
+                    spread if high > (10 if crowded else 5) * low else ticker.MaxNLocator(3)
+                )

@@ -1,8 +1,10 @@
 """Building a study's database from its result files."""
 
 import math
+import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -21,6 +23,7 @@ from hedgehaul.store.published import published_rows
 
 Head = dict[str, Any]
 ResultFile = Path | tuple[Path, Mapping[str, Any]]
+_READ_AHEAD = 256
 
 
 def build_database(
@@ -70,8 +73,10 @@ def _read_all(files: Iterable[ResultFile], loader: Loader) -> dict[str, list[Hea
     """Load each file's tables and arrays, and return the heads by kind."""
     heads: dict[str, list[Head]] = defaultdict(list)
     damaged: dict[Path, str] = {}
-    for file in files:
-        path, overrides = file if isinstance(file, tuple) else (file, {})
+    listed = [file if isinstance(file, tuple) else (file, {}) for file in files]
+    for place, (path, overrides) in enumerate(listed):
+        if place + _READ_AHEAD < len(listed):
+            _prefetch(listed[place + _READ_AHEAD][0])
         try:
             head = _read(Path(path), overrides, loader)
         except DamagedRecord as damage:
@@ -83,6 +88,13 @@ def _read_all(files: Iterable[ResultFile], loader: Loader) -> dict[str, list[Hea
     if damaged:
         raise DamagedRecord(damaged)
     return heads
+
+
+def _prefetch(path: Path) -> None:
+    """Have the system fetch a file meanwhile: waiting for each in turn is much of a cold build."""
+    if hasattr(os, "posix_fadvise"):
+        with suppress(OSError), open(path, "rb", buffering=0) as file:
+            os.posix_fadvise(file.fileno(), 0, 2**20, os.POSIX_FADV_WILLNEED)
 
 
 def _read(path: Path, overrides: Mapping[str, Any], loader: Loader) -> Head:
