@@ -14,7 +14,7 @@ from hedgehaul.problems.location.plan_map import draw_plan
 
 __all__ = ["draw_plan", "exhibits"]
 
-_MOST_FAMILIES = 6
+_MOST_FAMILIES = 8
 _MAPPED_CUSTOMERS = 20  # the size of plan that reads best as a map
 _MEAN, _TENTH = ("mean", "mean profit"), ("metric.percentile_10", "10th percentile of profit")
 _BUDGET = ("budget", "budget (demands)")

@@ -80,6 +80,7 @@ class Master:
         falls = [fall for row in binding if (fall := self._falls[self._loaded[row]]) is not None]
         point = np.maximum(values[:-1], 0.0)
         opened = point[: self._sites]
+        np.clip(opened, least, most, out=opened)
         whole = np.abs(opened - opened.round()) < 1e-9
         opened[whole] = opened[whole].round()
         return Vertex(solution.bound, float(values[-1]), point, falls)

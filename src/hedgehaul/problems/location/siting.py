@@ -137,10 +137,14 @@ class Siting:
         if centre is not None:
             opened, capacity = np.split(centre, 2)
             centre = np.concatenate([opened.clip(node.least, node.most), capacity * node.most])
+        last: tuple[float, bytes] | None = None
         for rounds in itertools.count():
             vertex = self._master.solve(node.least, node.most)
             if vertex is None or vertex.profit <= floor + self._noise or self._context.expired:
                 break
+            previous, last = last, (vertex.margin, vertex.point.tobytes())
+            if last == previous:
+                break  # the latest cut is within the solver's tolerance
             whole = np.isin(vertex.point[: self._sites], (0, 1)).all()
             tolerance = max(accuracy * abs(vertex.profit), self._noise, 2e-7)
             if not whole:

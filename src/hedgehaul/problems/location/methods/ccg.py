@@ -35,6 +35,8 @@ class _Game:
         self._guarantee = -math.inf
         self._aim = max(context.gap, _FIRST_AIM)
         self._node_turn, self._proof_turn = 50, 2_000
+        self._refuted: set[tuple[float, bytes]] = set()
+        self._aim_reached = False  # or as nearly as the solver's tolerances allow
         self.proof_solves = 0
 
     def propose(self, gap: float) -> Proposal[Candidate]:
@@ -42,7 +44,7 @@ class _Game:
         if self._guarantee == -math.inf:
             # Opening nothing comes first, and guarantees zero whenever time runs out.
             return Proposal(self._plan, siting.bound * money, unfinished=True)
-        if context.gap < self._aim and siting.bound <= self._guarantee * (1 + self._aim) + 1e-6:
+        if self._aim_reached or siting.bound <= self._guarantee * (1 + self._aim):
             left = min(relative_gap(self._guarantee, siting.bound), self._aim)
             self._aim = max(left / 10 if left > 1e-5 else 0.0, context.gap)
         floor = self._guarantee * (1 + self._aim)
@@ -55,7 +57,8 @@ class _Game:
 
         with context.within(0.75 * context.remaining):
             candidate = siting.search(floor, self._aim / 2, self._aim / 20, enough)
-            unfinished = context.expired or siting.nodes >= last_node or self._aim > context.gap
+            self._aim_reached = not context.expired and siting.nodes < last_node
+        unfinished = not self._aim_reached or self._aim > context.gap
         self._node_turn *= 2 if siting.nodes >= last_node else 1
         if candidate is not None:
             self._plan, self._proof = candidate, None
@@ -81,7 +84,11 @@ class _Game:
         unfinished = not met and not settled()
         self._proof_turn *= 2 if unfinished else 1
         self._proof = None if refuted() or met else proof
-        scenarios = [proof.fall] if refuted() else []
+        identity = plan.profit, plan.capacity.tobytes()
+        scenarios = [proof.fall] if refuted() and identity not in self._refuted else []
+        if scenarios:
+            self._refuted.add(identity)
+        self._aim_reached &= not scenarios and not unfinished
         return Attack(scenarios, proof.lower * market.money, unfinished=unfinished)
 
     def add(self, scenario: Floats) -> None:

@@ -72,7 +72,7 @@ class _Subproblem:
             return best
         capacity = np.zeros(len(held))
         capacity[held] = session.values()[self._capacity]
-        capacity = market.tidy(opened, capacity)
+        capacity = market.tidy(opened.astype(float), capacity)
         return Answer(False, capacity, solution.bound - float(market.fixed_cost @ (capacity > 0)))
 
     def _build(self) -> None:
