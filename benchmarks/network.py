@@ -32,20 +32,23 @@ PAPERS = ("prune_arcs", "incompatible_pairs", "break_symmetry", "reduce_subprobl
 def files(arguments):
     """Each run is a `hedgehaul solve` of its own, evaluation included, to count all its memory."""
     additions = Additions(holding=arguments.holding, penalty=arguments.penalty)
-    print("file method status lower upper gap_% seconds peak_MB nominal_cost worst_case fragility")
+    print(
+        "file method status lower upper gap_% seconds process_cpu peak_MB nominal worst fragility"
+    )
     with tempfile.TemporaryDirectory() as folder:
         instance = Path(folder) / "instance.json"
         for path in arguments.paths:
             instance.write_text(dumps(from_dataset(augment(load(path).data, additions, 0)).data))
             for method in arguments.methods:
-                result, megabytes = solve(instance, method, arguments)
+                result, usage = solve(instance, method, arguments)
                 lower, upper = result["lower_bound"], result["upper_bound"] or float("nan")
                 evaluation = result["evaluation"]
                 metrics = evaluation["metrics"]
                 print(
                     f"{path.stem} {method} {result['status']} {lower:.1f} {upper:.1f} "
                     f"{100 * (upper - lower) / max(lower, 1e-9):.2f} {result['seconds']:.1f} "
-                    f"{megabytes:.0f} {metrics['nominal_cost']:.0f} {evaluation['worst_case']:.0f} "
+                    f"{usage.ru_utime + usage.ru_stime:.1f} {usage.ru_maxrss / 1024:.0f} "
+                    f"{metrics['nominal_cost']:.0f} {evaluation['worst_case']:.0f} "
                     f"{metrics.get('fragility', float('inf')):.1f}",
                     flush=True,
                 )
@@ -56,10 +59,16 @@ def solve(path, method, arguments):
     command = [sys.executable, "-m", "hedgehaul", "solve", str(path), "--json", "--threads", "1"]
     command += ["--solver", "highs", "--method", method, "--gap", str(gap)]
     command += ["--time-limit", str(arguments.time_limit)]
+    for switch in switches(method) if arguments.paper else ():
+        command += ["--set", f"{switch}={switch in PAPERS}"]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
         output = process.stdout.read()
         usage = os.wait4(process.pid, 0)[2]
-    return json.loads(output), usage.ru_maxrss / 1024
+    return json.loads(output), usage
+
+
+def switches(method):
+    return [name for name in ACCELERATIONS if name in PROBLEM.method(method).options.model_fields]
 
 
 def generated(seed=0, **settings):
@@ -82,7 +91,7 @@ def accelerations(arguments):
     print("method accelerations finished total_seconds times_slower")
     for name in ("ro", "rs"):
         method = PROBLEM.method(name)
-        every = [switch for switch in ACCELERATIONS if switch in method.options.model_fields]
+        every = switches(name)
         choices = {
             "paper": {"paper": [switch for switch in every if switch not in PAPERS]},
             "none": {"none": every},
@@ -145,6 +154,7 @@ def main():
         parsers[command].add_argument("--gap", type=float, default=0.01)
     parsers[files].add_argument("paths", nargs="+", type=Path)
     parsers[files].add_argument("--methods", nargs="+", default=["nominal", "ro", "rs"])
+    parsers[files].add_argument("--paper", action="store_true", help="only its accelerations")
     parsers[files].add_argument("--holding", type=float, default=Additions().holding)
     parsers[files].add_argument("--penalty", type=float, default=Additions().penalty)
     parsers[accelerations].add_argument("--commodities", nargs="+", type=int, default=[6, 8])

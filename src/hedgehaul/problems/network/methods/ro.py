@@ -75,7 +75,9 @@ class RobustGame(NetworkGame):
 def solve(network: Network, options: RobustOptions, context: Context) -> Outcome:
     workshop = Workshop(network, options, context)
     game = RobustGame(workshop, options)
-    return game.play([workshop.first_design(game.estimate)], loose_gap=0.01)
+    # Where robustness is dear the cheapest design can be the best, and the estimate may miss it.
+    starts = [workshop.first_design(game.estimate), workshop.first_design(effort=0.3)]
+    return game.play(starts, loose_gap=0.01)
 
 
 RO = Method(

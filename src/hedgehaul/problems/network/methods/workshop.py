@@ -64,15 +64,17 @@ class Workshop:
             return context.remaining
         return context.remaining - LAST_SHARE * context.time_limit
 
-    def first_design(self, estimate: Estimate | None = None, start: Design | None = None) -> Design:
+    def first_design(
+        self, estimate: Estimate | None = None, start: Design | None = None, effort: float = 1.0
+    ) -> Design:
         """Improve `start`, or else every commodity alone on its fastest path, which is on time."""
         if start is None:
             paths = enumerate(window.fastest_path for window in self.network.windows)
             start = Design(self.network, [Dispatch(a, (k,)) for k, path in paths for a in path])
         if self._search is None:
             return start
-        seconds = FIRST_SHARE * self.context.remaining
-        return self._search.improve(start, self._moves, seconds, estimate)
+        seconds = effort * FIRST_SHARE * self.context.remaining
+        return self._search.improve(start, int(effort * self._moves), seconds, estimate)
 
     def last_design(
         self, start: Design, seconds: float, estimate: Estimate | None = None
