@@ -16,7 +16,8 @@ __all__ = ["draw_plan", "exhibits"]
 
 _MOST_FAMILIES = 8
 _MAPPED_CUSTOMERS = 20  # the size of plan that reads best as a map
-_MEAN, _TENTH = ("mean", "mean profit"), ("metric.percentile_10", "10th percentile of profit")
+_MEAN = ("mean", "mean profit (money)")
+_TENTH = ("metric.percentile_10", "10th percentile (money)")
 _BUDGET = ("budget", "budget (demands)")
 
 

@@ -78,7 +78,7 @@ def draw_plan(instance: Instance, plan: Plan) -> Figure:
     axes.margins(0.1)
     axes.grid(False)
     if placed:
-        axes.set(xlabel="x", ylabel="y")
+        axes.set(xlabel="x (the instance's units)", ylabel="y (the instance's units)")
     else:
         axes.set(xticks=[], yticks=[], xlabel="positions estimated from the lanes' costs")
     keys: dict[str, dict[str, Any]] = {
