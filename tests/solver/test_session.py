@@ -26,7 +26,6 @@ def test_duals_are_the_objectives_rate_of_change_in_either_sense(solver, sense, 
     session = open_session(model, solver)
     assert session.solve() == ("optimal", pytest.approx(sign * 18), pytest.approx(sign * 18))
     assert session.values()[session.columns(model.x)] == pytest.approx([3, 1])
-    assert session.row_values() == pytest.approx([4, 3])
     assert session.duals() == pytest.approx([sign * 5, sign * -3])
 
 
@@ -93,8 +92,6 @@ def test_warm_changes_agree_with_a_cold_independent_solve(solver, seed):
         reference = linprog(costs, -matrix, -needs)
         assert session.solve().objective == pytest.approx(reference.fun)
         assert session.duals() == pytest.approx(-reference.ineqlin.marginals, abs=1e-7)
-        session.set_basis(session.basis())
-        assert session.solve().objective == pytest.approx(reference.fun)
 
 
 @pytest.mark.parametrize("presolve", [False, True])
@@ -118,7 +115,7 @@ def test_a_model_without_columns_is_its_constant(solver):
     assert len(session.values()) == 0
     session.add_rows(np.zeros((1, 0)), -1, 1)
     assert session.solve() == ("optimal", 3, 3)
-    assert session.duals().tolist() == session.row_values().tolist() == [0]
+    assert session.duals().tolist() == [0]
     session.set_row_bounds([0], 1, 2)
     assert session.solve().status == "infeasible"
 
@@ -143,7 +140,7 @@ def test_a_row_keeps_both_its_ends(solver, lower, upper, activity, dual):
         if first == (0, 1):
             session.set_row_bounds([0], lower, upper)
         assert session.solve().status == "optimal"
-        assert session.row_values() == pytest.approx([activity])
+        assert session.values().sum() == pytest.approx(activity)
         assert session.duals() == pytest.approx([dual])
 
 

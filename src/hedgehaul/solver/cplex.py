@@ -193,20 +193,8 @@ class CplexSession(Session):
     def restart(self) -> None:
         self._cold = True
 
-    def basis(self) -> Any:
-        return self._cplex.solution.basis.get_basis()
-
-    def set_basis(self, basis: Any) -> None:
-        self._cold = False
-        self._cplex.start.set_start(*basis, [], [], [], [])
-
     def values(self) -> Floats:
         return np.array(self._cplex.solution.get_values() if self.column_count else [])
-
-    def row_values(self) -> Floats:
-        # CPLEX works its own out from the slack, which makes every free row's zero.
-        rows, values = self._cplex.linear_constraints.get_rows(), self.values()
-        return np.array([values[row.ind] @ row.val for row in rows])
 
     def duals(self) -> Floats:
         if not self.row_count or not self.column_count:

@@ -218,17 +218,8 @@ class HighsSession(Session):
     def restart(self) -> None:
         self._highs.clearSolver()
 
-    def basis(self) -> Any:
-        return self._highs.getBasis()
-
-    def set_basis(self, basis: Any) -> None:
-        _check(self._highs.setBasis(basis))
-
     def values(self) -> Floats:
         return _floats(self._read().col_value)
-
-    def row_values(self) -> Floats:
-        return _floats(self._read().row_value)
 
     def duals(self) -> Floats:
         return _floats(self._read().row_dual)

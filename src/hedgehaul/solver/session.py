@@ -173,19 +173,8 @@ class Session(ABC):
         """Forget the basis, so that the next solve is cold."""
 
     @abstractmethod
-    def basis(self) -> Any:
-        """The LP basis, for `set_basis` on a model with the same rows and columns."""
-
-    @abstractmethod
-    def set_basis(self, basis: Any) -> None: ...
-
-    @abstractmethod
     def values(self) -> Floats:
         """The value of every column."""
-
-    @abstractmethod
-    def row_values(self) -> Floats:
-        """The activity of every row."""
 
     @abstractmethod
     def duals(self) -> Floats:
