@@ -23,7 +23,7 @@ from hedgehaul.problems.network.adversary import PathAdversary
 from hedgehaul.problems.network.generate import Additions, Settings, augment, generate
 from hedgehaul.problems.network.methods.options import ACCELERATIONS, MasterOptions
 from hedgehaul.problems.network.methods.workshop import Workshop
-from hedgehaul.problems.network.simulate import simulate
+from hedgehaul.problems.network.simulation import simulate
 from hedgehaul.tables.canonical import dumps
 
 PAPERS = ("prune_arcs", "incompatible_pairs", "break_symmetry", "reduce_subproblem", "bundle")

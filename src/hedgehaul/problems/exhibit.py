@@ -43,3 +43,8 @@ class StudyView(Protocol):
 
     def colour(self, label: str) -> str:
         """The colour of a method or label, the same throughout the report."""
+
+
+def shortened(name: str, letters: int = 24) -> str:
+    """A user's name, cut to fit a figure."""
+    return name if len(name) <= letters else name[: letters - 1] + "…"

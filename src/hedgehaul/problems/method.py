@@ -25,6 +25,10 @@ class Skipped(Exception):
     """The method does not fit this instance. The message gives the reason and the remedy."""
 
 
+class OutOfTime(Exception):
+    """Unwinds to where the best answer so far is returned. It must not leave a method."""
+
+
 @dataclass(frozen=True)
 class Outcome:
     """A method's answer.

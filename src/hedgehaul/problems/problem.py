@@ -1,8 +1,9 @@
 """A problem's declaration, and the rooms that every problem has.
 
 Rooms are imported on first use, so that a job loads, and is fingerprinted by, only what it runs.
+Nothing outside a problem uses its other files, whose layout is in docs/architecture.md.
 
-    instance.py    SCHEMA, PLAN: Schema
+    instance.py    SCHEMA, PLAN: Schema, taken from schema.py
                    build(data: Dataset) -> instance, from conformed data; raises InputError
                    describe(instance) -> dict[str, float | str], its sizes
     generate.py    Settings: Options
@@ -14,7 +15,7 @@ Rooms are imported on first use, so that a job loads, and is fingerprinted by, o
     methods/       each a Method
     evaluate.py    evaluate(instance, trial: Trial, context: Context) -> Evaluation; scenarios
                    depend on the instance and context.seed alone; raises InfeasiblePlan
-    figures.py     draw_plan(instance, plan) -> Figure
+    figures.py     draw_plan(instance, plan) -> Figure, taken from drawing.py
                    exhibits(study: StudyView) -> Iterator[Exhibit]
     decide.py      optional. SITUATION: Schema
                    decide(instance, plan, policy, situation: Dataset, context) -> Plan

@@ -12,6 +12,7 @@ from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.deployment.columns import relax
 from hedgehaul.problems.deployment.methods.rounder import Rounder, round_schedule
 from hedgehaul.problems.deployment.nesting import find_crossing
+from hedgehaul.problems.deployment.plan import to_tables
 from hedgehaul.problems.deployment.schedule import Docks, Schedule
 
 
@@ -63,7 +64,7 @@ def follow(loaded, start, truth, nested=True):
         before, split, steps = after, left, steps + 1
     assert not len(split)
     final = rounder.schedule()
-    value = truth.price(Schedule.whole(final.docks, final.sources).plan(instance))
+    value = truth.price(to_tables(instance, Schedule.whole(final.docks, final.sources)))
     assert not nested or value >= start.value(instance) / 4
     return steps
 
@@ -122,7 +123,7 @@ def test_the_demand_worth_most_after_shipping_is_rounded_up(triangle, changed):
         demand_suppliers=tables["demand_suppliers"].assign(cost=[8, 1, 1]),
     ).instance
     rounded, steps = round_schedule(instance, relax(instance, Context()).schedule)
-    assert (list(rounded.plan(instance)["schedule"]["demand"]), steps) == (["D2"], 1)
+    assert (list(to_tables(instance, rounded)["schedule"]["demand"]), steps) == (["D2"], 1)
 
 
 @pytest.fixture

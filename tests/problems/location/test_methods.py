@@ -5,9 +5,9 @@ import pytest
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.loading import from_dataset, load
-from hedgehaul.problems.location import PROBLEM, rule_model
+from hedgehaul.problems.location import PROBLEM
 from hedgehaul.problems.location.generate import Settings, generate
-from hedgehaul.problems.location.methods import rules
+from hedgehaul.problems.location.methods import rule_model, rules
 from hedgehaul.problems.method import Skipped
 
 CASES = ["location-two-towns", "location-one-period", "location-two-periods"]

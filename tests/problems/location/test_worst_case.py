@@ -6,9 +6,9 @@ import pytest
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.location.allowance import Allowances
-from hedgehaul.problems.location.cuts import Separator
 from hedgehaul.problems.location.fall_milp import least_margin
 from hedgehaul.problems.location.market import Market
+from hedgehaul.problems.location.methods.cuts import Separator
 from hedgehaul.problems.location.worst_case import WorstCase
 
 

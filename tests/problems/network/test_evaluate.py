@@ -8,11 +8,11 @@ import pytest
 from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.evaluation import InfeasiblePlan, Trial
 from hedgehaul.problems.loading import from_dataset, load
-from hedgehaul.problems.network import fragility, simulate
+from hedgehaul.problems.network import fragility, simulation
 from hedgehaul.problems.network.adversary import PathAdversary, cost_ceiling
 from hedgehaul.problems.network.evaluate import evaluate
 from hedgehaul.problems.network.methods.full_adversary import FullAdversary
-from hedgehaul.problems.network.plan import from_plan
+from hedgehaul.problems.network.plan import from_tables
 from hedgehaul.tables.dataset import Dataset
 
 
@@ -41,7 +41,7 @@ def test_worst_case_and_fragility_of_any_plan_are_those_of_brute_force(by_force,
         assert result.worst_case == pytest.approx(plan.ro)
         assert result.metrics.get("fragility", math.inf) == pytest.approx(plan.rs, abs=1e-6)
         assert result.bound == result.metrics.get("fragility")
-        design = from_plan(case.network, plan.plan)
+        design = from_tables(case.network, plan.plan)
         assert cost_ceiling(design, case.network.budget) >= plan.ro - 1e-9
 
 
@@ -49,7 +49,7 @@ def test_worst_case_and_fragility_of_any_plan_are_those_of_brute_force(by_force,
 def test_the_papers_subproblem_and_bisection_agree_with_brute_force(by_force, seed):
     case = by_force(seed)
     plan = min(case.plans, key=lambda plan: plan.nominal)
-    design = from_plan(case.network, plan.plan)
+    design = from_tables(case.network, plan.plan)
     worst = FullAdversary(design, Context()).worst(case.network.budget)
     assert (worst.cost, worst.bound) == pytest.approx((plan.ro, plan.ro))
     found = fragility.by_bisection(PathAdversary(design, Context()), case.network.target)
@@ -75,7 +75,7 @@ def test_draws_depend_on_the_seed_but_not_on_labels_rows_or_batches(monkeypatch)
         return evaluate(network, Trial(plan, 50), Context(seed=seed)).draws
 
     first = draws(legs("kAB1", "kBC2", "mBC2"))
-    monkeypatch.setattr(simulate, "CELLS", 14)
+    monkeypatch.setattr(simulation, "CELLS", 14)
     assert np.allclose(first, draws(legs("mBCx", "kBCx", "kABx")))
     assert not np.allclose(first, draws(legs("kAB1", "kBC2", "mBC2"), seed=1))
 
@@ -106,4 +106,4 @@ def test_a_broken_plan_is_refused_in_the_users_names(rows, message):
 def test_dispatches_that_wait_for_each_other_are_refused():
     network = ring(("k", "A", "C", 0, 99), ("m", "B", "A", 0, 99), ("n", "C", "B", 0, 99))
     with pytest.raises(InfeasiblePlan, match="circle"):
-        from_plan(network, legs("kAB1", "kBC1", "mBC1", "mCA1", "nCA1", "nAB1"))
+        from_tables(network, legs("kAB1", "kBC1", "mBC1", "mCA1", "nCA1", "nAB1"))

@@ -10,7 +10,7 @@ from hedgehaul.problems.network.example import example
 from hedgehaul.problems.network.generate import Settings, generate
 from hedgehaul.problems.network.methods import workshop
 from hedgehaul.problems.network.methods.options import ACCELERATIONS
-from hedgehaul.problems.network.plan import from_plan
+from hedgehaul.problems.network.plan import from_tables
 
 CASES = ["network-budget-1", "network-budget-2", "network-small-vehicles"]
 EXPECTED = {"nominal": "nominal", "ro": "robust", "rs": "fragility"}
@@ -120,7 +120,7 @@ def test_with_no_time_there_is_still_a_plan_and_valid_bounds(by_force, solve, me
     case = by_force(1)
     outcome = solve(case.network, method, time_limit=0)
     assert outcome.status == "limit"
-    assert from_plan(case.network, outcome.plan).on_time
+    assert from_tables(case.network, outcome.plan).on_time
     assert 0 < outcome.lower_bound <= case.optimum[method] <= outcome.objective
 
 

@@ -5,8 +5,7 @@ import pytest
 from hedgehaul.problems.evaluation import InfeasiblePlan
 from hedgehaul.problems.loading import from_dataset
 from hedgehaul.problems.stocking.dispatching import dispatcher
-from hedgehaul.problems.stocking.plan import ItemPlan
-from hedgehaul.problems.stocking.reading import from_tables
+from hedgehaul.problems.stocking.plan import ItemPlan, from_tables
 from hedgehaul.problems.stocking.simulation import simulate
 from hedgehaul.problems.stocking.zones import CENTRAL, Zones
 

@@ -14,10 +14,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse import csr_array, hstack
 
+from hedgehaul.problems.arrays import Ints
 from hedgehaul.solver.solution import Floats
 
-Ints: TypeAlias = NDArray[np.int64]
-Flags: TypeAlias = NDArray[np.bool_]
 Names: TypeAlias = NDArray[Any]
 
 

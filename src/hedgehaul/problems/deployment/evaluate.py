@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from hedgehaul.algorithms.context import Context
-from hedgehaul.problems.deployment.checking import checked
+from hedgehaul.problems.arrays import Bools
 from hedgehaul.problems.deployment.columns import relax
-from hedgehaul.problems.deployment.data import Flags, Instance
+from hedgehaul.problems.deployment.data import Instance
+from hedgehaul.problems.deployment.plan import from_tables, to_tables
 from hedgehaul.problems.deployment.schedule import Schedule
 from hedgehaul.problems.evaluation import Evaluation, Trial
 from hedgehaul.solver.solution import SolverError
@@ -22,7 +23,7 @@ _SECONDS_BETWEEN_NOTICES = 10.0
 
 
 def evaluate(instance: Instance, trial: Trial, context: Context) -> Evaluation:
-    schedule = checked(instance, trial.plan)
+    schedule = from_tables(instance, trial.plan)
     tables = _use(instance, schedule)
     metrics = _costs(instance, schedule) | {
         f"{name}_use": float(table["used"].sum() / table["limit"].sum())
@@ -133,18 +134,18 @@ def _demand_sets(
 
 
 def _price_set(
-    instance: Instance, comes: Flags, schedule: Schedule, trial: Trial, context: Context
+    instance: Instance, comes: Bools, schedule: Schedule, trial: Trial, context: Context
 ) -> dict[str, float]:
     """Schedule one set with the method. A plan that no method made keeps the demands that come."""
     drawn = instance.only(np.flatnonzero(comes))
     if trial.replan is None:
-        plan = schedule[comes[schedule.demands(instance)]].plan(instance)
+        plan = to_tables(instance, schedule[comes[schedule.demands(instance)]])
     else:
         outcome = trial.replan(drawn)
         if outcome.plan is None:
             raise SolverError(f"the method gave no plan for a demand set: {outcome.status}")
         plan = outcome.plan
-    costs = _costs(drawn, checked(drawn, plan))
+    costs = _costs(drawn, from_tables(drawn, plan))
     # The yardstick is solved here, and to the end, whatever the method says of itself.
     bound = relax(drawn, replace(context, time_limit=math.inf, on_progress=None)).quote.bound
     return {

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from hedgehaul.problems.deployment.timetable import draw_plan
+from hedgehaul.problems.deployment.drawing import draw_plan
 from hedgehaul.problems.exhibit import Exhibit, StudyView
 
 __all__ = ["draw_plan", "exhibits"]

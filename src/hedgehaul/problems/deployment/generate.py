@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from hedgehaul.problems.deployment.data import Ints
+from hedgehaul.problems.arrays import Ints
 from hedgehaul.problems.method import Options
 from hedgehaul.tables.dataset import Dataset
 

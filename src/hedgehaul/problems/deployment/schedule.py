@@ -8,11 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.sparse import csr_array
 
-from hedgehaul.problems.deployment.data import Instance, Ints, one_hot
-from hedgehaul.problems.method import Plan
+from hedgehaul.problems.arrays import Ints
+from hedgehaul.problems.deployment.data import Instance, one_hot
 from hedgehaul.solver.solution import Floats
 
 
@@ -105,15 +104,3 @@ class Schedule:
         """How much of each resource is taken."""
         docked = self.dock_share @ self.docks.use(instance)
         return docked + self.source_share @ source_use(instance, self.sources)
-
-    def plan(self, instance: Instance) -> Plan:
-        """A whole schedule under the user's names, by day."""
-        table = pd.DataFrame(
-            {
-                "demand": instance.demands[self.demands(instance)],
-                "day": instance.days[instance.dates.item[self.docks.date]],
-                "location": instance.locations[self.docks.location],
-                "supplier": instance.suppliers[instance.sources.item[self.sources]],
-            }
-        )
-        return {"schedule": table.sort_values("day", kind="stable", ignore_index=True)}

@@ -5,18 +5,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from hedgehaul.problems.arrays import Bools, Ints
 from hedgehaul.solver.solution import Floats
-
-Integers = NDArray[np.int64]
 
 
 @dataclass(frozen=True, eq=False)
 class Sites:
     names: tuple[str, ...]
-    is_supplier: NDArray[np.bool_]
+    is_supplier: Bools
     initial_stock: Floats
     capacity: Floats
     holding_cost: Floats
@@ -25,9 +23,9 @@ class Sites:
 
 @dataclass(frozen=True, eq=False)
 class Lanes:
-    origin: Integers
-    destination: Integers
-    transit: Integers
+    origin: Ints
+    destination: Ints
+    transit: Ints
     spot_rate: Floats
 
 
@@ -36,7 +34,7 @@ class Bids:
     """`periods` holds the departures of each bid."""
 
     names: tuple[str, ...]
-    lane: Integers
+    lane: Ints
     periods: tuple[tuple[int, ...], ...]
     min_capacity: Floats
     max_capacity: Floats
@@ -68,16 +66,16 @@ class Departures:
     capacity is their sum: `bids` has a row for each departure, empty on the spot market.
     """
 
-    lane: Integers
-    period: Integers
-    origin: Integers
-    destination: Integers
-    arrival: Integers
+    lane: Ints
+    period: Ints
+    origin: Ints
+    destination: Ints
+    arrival: Ints
     unit_cost: Floats
     bids: csr_array
 
     @property
-    def is_contract(self) -> NDArray[np.bool_]:
+    def is_contract(self) -> Bools:
         return np.diff(self.bids.indptr) > 0
 
 

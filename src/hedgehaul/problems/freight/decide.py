@@ -10,7 +10,7 @@ from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.freight.data import Instance, Stage
 from hedgehaul.problems.freight.dispatch import Dispatcher
 from hedgehaul.problems.freight.ledger import Ledger, Position, opening, post
-from hedgehaul.problems.freight.plan import capacities
+from hedgehaul.problems.freight.plan import from_tables
 from hedgehaul.problems.freight.policy import Rule, best_rule
 from hedgehaul.problems.freight.schema import SITUATION
 from hedgehaul.problems.method import Plan, Policy
@@ -43,7 +43,7 @@ def decide(
     names = [stage.name for stage in instance.stages]
     if (name := situation.scalars["stage"]) not in names:
         raise InputError([Fault(unknown("stage", name, names), column="stage")])
-    number, capacity = names.index(name), capacities(instance, plan)
+    number, capacity = names.index(name), from_tables(instance, plan)
     stage, rule = instance.stages[number], Rule.stored(policy, capacity) or Rule(capacity)
     if faults := list(_faults(instance, number, situation, rule)):
         raise InputError(faults)

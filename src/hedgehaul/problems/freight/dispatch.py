@@ -5,7 +5,8 @@ import numpy as np
 from hedgehaul.algorithms.context import Context
 from hedgehaul.algorithms.sddp.chain import open_stage
 from hedgehaul.algorithms.sddp.stage import StageSolver
-from hedgehaul.problems.freight.data import Instance, Integers
+from hedgehaul.problems.arrays import Ints
+from hedgehaul.problems.freight.data import Instance
 from hedgehaul.problems.freight.formulation import formulate
 from hedgehaul.problems.freight.ledger import Position
 from hedgehaul.problems.freight.model import Form
@@ -26,7 +27,7 @@ class Dispatcher:
         form = Form(rule.charge_ahead, spill="kept" if spill else "refused")
         self._formulation = formulate(self._units.applied(instance), form, rule.risk)
 
-    def in_scenarios(self, number: int, position: Position, scenarios: Integers) -> Floats:
+    def in_scenarios(self, number: int, position: Position, scenarios: Ints) -> Floats:
         """The loads for each case of the position, in that case's scenario."""
         solver = self._open(number)
         actions = solver.program.actions

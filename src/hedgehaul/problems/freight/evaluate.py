@@ -9,7 +9,7 @@ from hedgehaul.algorithms.context import Context
 from hedgehaul.algorithms.sddp.risk import Risk
 from hedgehaul.problems.evaluation import Evaluation, Trial
 from hedgehaul.problems.freight.data import Instance
-from hedgehaul.problems.freight.plan import capacities
+from hedgehaul.problems.freight.plan import from_tables
 from hedgehaul.problems.freight.policy import Rule, best_rule
 from hedgehaul.problems.freight.simulation import QUANTITIES, Tally, choose_paths, simulate
 
@@ -18,7 +18,7 @@ _LEAST_FOR_A_BOUND = 30
 
 def evaluate(instance: Instance, trial: Trial, context: Context) -> Evaluation:
     """Contracts that come without a rule are given the best one that can be trained for them."""
-    capacity = capacities(instance, trial.plan)
+    capacity = from_tables(instance, trial.plan)
     rule = Rule.stored(trial.policy, capacity) or best_rule(instance, Rule(capacity), context)
     paths, probabilities = choose_paths(instance, trial.samples, context.seed)
     weights = np.full(len(paths), 1 / len(paths)) if probabilities is None else probabilities

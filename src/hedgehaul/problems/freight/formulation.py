@@ -6,7 +6,8 @@ import numpy as np
 
 from hedgehaul.algorithms.sddp.program import Design, Multistage, compile_stage
 from hedgehaul.algorithms.sddp.risk import Risk, with_risk
-from hedgehaul.problems.freight.data import Instance, Integers
+from hedgehaul.problems.arrays import Ints
+from hedgehaul.problems.freight.data import Instance
 from hedgehaul.problems.freight.model import Form, StageModel
 from hedgehaul.problems.freight.state import StateLayout, layouts
 
@@ -17,8 +18,8 @@ class Formulation:
 
     problem: Multistage
     layouts: list[StateLayout]
-    bids: Integers
-    routes: list[Integers]
+    bids: Ints
+    routes: list[Ints]
 
 
 def formulate(
@@ -47,7 +48,7 @@ def formulate(
     return Formulation(problem, states, bids, routes)
 
 
-def _design(instance: Instance, which: Integers) -> Design:
+def _design(instance: Instance, which: Ints) -> Design:
     bids = instance.bids
     scheduled = np.array([bool(periods) for periods in bids.periods], dtype=bool)
     usable = scheduled & (bids.min_capacity <= bids.max_capacity)

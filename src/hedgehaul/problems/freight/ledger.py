@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
+from hedgehaul.problems.arrays import Ints
 from hedgehaul.problems.evaluation import InfeasiblePlan
-from hedgehaul.problems.freight.data import Instance, Integers
+from hedgehaul.problems.freight.data import Instance
 from hedgehaul.problems.freight.units import USUAL_DEMAND, Units
 from hedgehaul.solver.solution import Floats
 
@@ -25,7 +26,7 @@ class Position:
     due: Floats
     spent: Floats
 
-    def take(self, cases: Integers) -> "Position":
+    def take(self, cases: Ints) -> "Position":
         return Position(self.stock[cases], self.due[cases], self.spent[cases])
 
 
@@ -60,7 +61,7 @@ def post(
     count, length, reach = len(sites.names), volumes.shape[2], before.due.shape[2]
     start = instance.stages[number].periods.start
 
-    def by_site(site: Integers, period: Integers, width: int, chosen: Floats) -> Floats:
+    def by_site(site: Ints, period: Ints, width: int, chosen: Floats) -> Floats:
         cells = (np.arange(len(site)), site * width + period - start)
         spread = csr_array((chosen, cells), shape=(len(site), count * width))
         return (loads @ spread).reshape(len(loads), count, width)

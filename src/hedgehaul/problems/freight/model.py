@@ -11,7 +11,8 @@ from typing import Any, Literal
 import numpy as np
 import pyomo.environ as pyo
 
-from hedgehaul.problems.freight.data import Instance, Integers
+from hedgehaul.problems.arrays import Ints
+from hedgehaul.problems.freight.data import Instance
 from hedgehaul.problems.freight.state import StateLayout
 from hedgehaul.solver.solution import Floats
 
@@ -39,7 +40,7 @@ class StageModel:
         number: int,
         before: StateLayout,
         after: StateLayout,
-        routes: Integers,
+        routes: Ints,
         form: Form,
     ) -> None:
         self._instance, self._number, self._form = instance, number, form

@@ -1,4 +1,4 @@
-"""The contracts as a table."""
+"""The contracts as a plan's table, and back with every check."""
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from hedgehaul.problems.method import Plan
 from hedgehaul.solver.solution import Floats
 
 
-def contracts(instance: Instance, capacity: Floats) -> Plan:
+def to_tables(instance: Instance, capacity: Floats) -> Plan:
     bids, lanes, names = instance.bids, instance.lanes, np.array(instance.sites.names, dtype=object)
     table = pd.DataFrame(
         {
@@ -24,7 +24,7 @@ def contracts(instance: Instance, capacity: Floats) -> Plan:
     return {"contracts": table[capacity > 0].reset_index(drop=True)}
 
 
-def capacities(instance: Instance, plan: Plan) -> Floats:
+def from_tables(instance: Instance, plan: Plan) -> Floats:
     """The capacity of every bid. Raises InfeasiblePlan, with each contract that is not on offer."""
     bids, faults = instance.bids, []
     position = {name: k for k, name in enumerate(bids.names)}

@@ -5,18 +5,14 @@ from typing import Any
 
 import pandas as pd
 
+from hedgehaul.problems.columns import amount
 from hedgehaul.tables.schema import Column, Schema, Table
-
-
-def _amount(name: str, doc: str) -> Column:
-    return Column(name, "number", doc, minimum=0)
-
 
 _SITE = Column("site", "name", "A site of the table sites.", references="sites.site")
 _ORIGIN = Column("origin", "name", "The supplier that ships.", references="sites.site")
 _DESTINATION = Column("destination", "name", "The customer that receives.", references="sites.site")
 _PERIOD = Column("period", "integer", "The period's number.")
-_QUANTITY = _amount("quantity", "Supply at a supplier, demand at a customer.")
+_QUANTITY = amount("quantity", "Supply at a supplier, demand at a customer.")
 _BY_PERIOD = ("site", "period", "quantity")
 
 SCHEMA = Schema(
@@ -39,10 +35,10 @@ SCHEMA = Schema(
             (
                 Column("site", "name", "Its name."),
                 Column("role", "name", "supplier or customer.", choices=("supplier", "customer")),
-                _amount("initial_stock", "Stock at the start."),
-                _amount("capacity", "The most that it can store."),
-                _amount("holding_cost", "Cost of a unit in store for a period."),
-                _amount(
+                amount("initial_stock", "Stock at the start."),
+                amount("capacity", "The most that it can store."),
+                amount("holding_cost", "Cost of a unit in store for a period."),
+                amount(
                     "backlog_cost",
                     "Cost a period of a unit of unmet demand, or of supply that does not fit.",
                 ),
@@ -56,7 +52,7 @@ SCHEMA = Schema(
                 _ORIGIN,
                 _DESTINATION,
                 Column("transit_periods", "integer", "Periods under way; may be 0.", minimum=0),
-                _amount("spot_rate", "Cost of shipping a unit without a contract."),
+                amount("spot_rate", "Cost of shipping a unit without a contract."),
             ),
             key=("origin", "destination"),
             matrix=("origin", "destination", "spot_rate"),
@@ -89,10 +85,10 @@ SCHEMA = Schema(
                 Column("bid", "name", "Its name."),
                 _ORIGIN,
                 _DESTINATION,
-                _amount("min_capacity", "The least capacity a shipment, if the bid is accepted."),
-                _amount("max_capacity", "The most capacity a shipment."),
-                _amount("rate", "Price of a unit of capacity on one shipment, used or not."),
-                _amount("variable_cost", "Further cost of each unit that is loaded."),
+                amount("min_capacity", "The least capacity a shipment, if the bid is accepted."),
+                amount("max_capacity", "The most capacity a shipment."),
+                amount("rate", "Price of a unit of capacity on one shipment, used or not."),
+                amount("variable_cost", "Further cost of each unit that is loaded."),
             ),
             key=("bid",),
         ),
@@ -161,7 +157,7 @@ PLAN = Schema(
                 Column("bid", "name", "The bid.", references="bids.bid"),
                 Column("origin", "name", "Its supplier, for the reader.", required=False),
                 Column("destination", "name", "Its customer, for the reader.", required=False),
-                _amount("capacity", "The capacity to buy on each of its shipments."),
+                amount("capacity", "The capacity to buy on each of its shipments."),
                 Column("shipments", "integer", "Their number, for the reader.", required=False),
                 Column("cost", "number", "Its whole price, for the reader.", required=False),
             ),
@@ -196,7 +192,7 @@ SITUATION = Schema(
             (
                 Column("site", "name", "The customer that receives it.", references="sites.site"),
                 Column("period", "integer", "The period in which it arrives."),
-                _amount("quantity", "How much."),
+                amount("quantity", "How much."),
             ),
             required=False,
         ),

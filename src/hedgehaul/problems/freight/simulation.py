@@ -10,7 +10,8 @@ import numpy as np
 from hedgehaul.algorithms.context import Context
 from hedgehaul.algorithms.sddp.crew import stratified_paths
 from hedgehaul.algorithms.sddp.training import WHOLE_TREE
-from hedgehaul.problems.freight.data import Instance, Integers
+from hedgehaul.problems.arrays import Ints
+from hedgehaul.problems.freight.data import Instance
 from hedgehaul.problems.freight.dispatch import Dispatcher
 from hedgehaul.problems.freight.ledger import check, opening, post
 from hedgehaul.problems.freight.policy import Rule
@@ -30,7 +31,7 @@ class Tally:
     quantities: Floats
 
 
-def choose_paths(instance: Instance, samples: int, seed: int) -> tuple[Integers, Floats | None]:
+def choose_paths(instance: Instance, samples: int, seed: int) -> tuple[Ints, Floats | None]:
     """The whole tree and its probabilities if it is small, else sampled paths and None."""
     weights = [stage.probabilities for stage in instance.stages]
     if math.prod(map(len, weights)) <= max(samples, WHOLE_TREE):
@@ -41,7 +42,7 @@ def choose_paths(instance: Instance, samples: int, seed: int) -> tuple[Integers,
 
 
 def simulate(
-    instance: Instance, rule: Rule, paths: Integers, weights: Floats, context: Context
+    instance: Instance, rule: Rule, paths: Ints, weights: Floats, context: Context
 ) -> Tally:
     """Raises InfeasiblePlan."""
     dispatcher = Dispatcher(instance, rule, context) if rule.loads is None else None
@@ -60,7 +61,7 @@ def simulate(
 
 
 def _follow(
-    instance: Instance, rule: Rule, dispatcher: Dispatcher | None, paths: Integers, weights: Floats
+    instance: Instance, rule: Rule, dispatcher: Dispatcher | None, paths: Ints, weights: Floats
 ) -> Tally:
     position, case = opening(instance), np.zeros(len(paths), dtype=np.int64)
     nodes = np.zeros(1, dtype=np.int64)

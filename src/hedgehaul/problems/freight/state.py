@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hedgehaul.problems.freight.data import Instance, Integers
+from hedgehaul.problems.arrays import Ints
+from hedgehaul.problems.freight.data import Instance
 from hedgehaul.solver.solution import Floats
 
 
@@ -19,7 +20,7 @@ class StateLayout:
 
     start: int
     sites: tuple[int, ...]
-    charged: Integers
+    charged: Ints
     transit: tuple[tuple[int, int], ...]
 
     @property

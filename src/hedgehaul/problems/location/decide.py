@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from hedgehaul.algorithms.context import Context
-from hedgehaul.problems.location.instance import Instance
-from hedgehaul.problems.location.plans import deliveries
+from hedgehaul.problems.location.data import Instance
+from hedgehaul.problems.location.plan import deliveries
 from hedgehaul.problems.method import Plan, Policy
 from hedgehaul.tables.dataset import Dataset
 from hedgehaul.tables.schema import Column, Schema, Table

@@ -7,9 +7,9 @@ import pandas as pd
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.evaluation import Evaluation, Trial
-from hedgehaul.problems.location.instance import Instance
+from hedgehaul.problems.location.data import Instance
 from hedgehaul.problems.location.market import Market
-from hedgehaul.problems.location.plans import capacities, deliveries
+from hedgehaul.problems.location.plan import deliveries, from_tables
 from hedgehaul.problems.location.shipping import Shipping
 from hedgehaul.problems.location.worst_case import WorstCase
 from hedgehaul.solver.solution import Floats
@@ -22,7 +22,7 @@ MOST_PROOF_LPS = 100_000
 
 def evaluate(instance: Instance, trial: Trial, context: Context) -> Evaluation:
     market = Market.of(instance)
-    capacity = capacities(instance, trial.plan) / market.quantity
+    capacity = from_tables(instance, trial.plan) / market.quantity
     investment = market.investment(capacity) * market.money
     worst = WorstCase(market, capacity, context)
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import EngFormatter
 
 from hedgehaul.problems.exhibit import Exhibit, StudyView
 from hedgehaul.problems.location import comparison
-from hedgehaul.problems.location.plan_map import draw_plan
+from hedgehaul.problems.location.drawing import draw_plan
 
 __all__ = ["draw_plan", "exhibits"]
 

@@ -1,131 +1,17 @@
-"""The tables of a location instance, and the instance built from them."""
+"""A location instance, built from its tables."""
 
 import logging
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from hedgehaul.solver.solution import Floats
+from hedgehaul.problems.location.data import Instance
+from hedgehaul.problems.location.schema import PLAN, SCHEMA
 from hedgehaul.tables.dataset import Dataset, Fault, InputError
-from hedgehaul.tables.schema import Column, Schema, Table
+
+__all__ = ["PLAN", "SCHEMA", "build", "describe"]
 
 _log = logging.getLogger(__name__)
-
-_POSITION = (
-    Column("x", "number", "Easting or longitude, for the map only.", required=False),
-    Column("y", "number", "Northing or latitude, for the map only.", required=False),
-)
-_CUSTOMER = Column("customer", "name", "The customer.", references="demand.customer")
-
-SCHEMA = Schema(
-    "location",
-    scalars=(
-        Column(
-            "price",
-            "number",
-            "Revenue from a unit delivered, unless its facility has its own price.",
-            required=False,
-            minimum=0,
-        ),
-        Column(
-            "budget",
-            "number",
-            "How many demands, over all customers and periods, may deviate in full at once.",
-            minimum=0,
-        ),
-    ),
-    tables=(
-        Table(
-            "facilities",
-            "The sites that may be opened.",
-            (
-                Column("facility", "name", "The site's name."),
-                Column("fixed_cost", "number", "Paid once if it opens.", minimum=0),
-                Column("capacity_cost", "number", "Paid once for a unit of capacity.", minimum=0),
-                Column("production_cost", "number", "Paid for each unit made.", minimum=0),
-                Column(
-                    "max_capacity",
-                    "number",
-                    "The most it can be built to make in a period; blank for no limit.",
-                    required=False,
-                    minimum=0,
-                ),
-                Column("price", "number", "Its own price, if any.", required=False, minimum=0),
-                *_POSITION,
-            ),
-            key=("facility",),
-        ),
-        Table(
-            "lanes",
-            "Who can deliver to whom. A lane that is not listed cannot be used.",
-            (
-                Column("facility", "name", "The origin.", references="facilities.facility"),
-                _CUSTOMER,
-                Column("cost", "number", "The cost of delivering one unit.", minimum=0),
-            ),
-            key=("facility", "customer"),
-            matrix=("facility", "customer", "cost"),
-        ),
-        Table(
-            "demand",
-            "Each demand lies within nominal ± deviation. A missing row is no demand.",
-            (
-                Column("customer", "name", "The customer's name."),
-                Column("period", "integer", "The period.", required=False, default=1),
-                Column("nominal", "number", "The forecast.", minimum=0),
-                Column("deviation", "number", "The most it can be off, either way.", minimum=0),
-            ),
-            key=("customer", "period"),
-        ),
-        Table(
-            "customers",
-            "Where the customers are, for the map.",
-            (_CUSTOMER, *_POSITION),
-            key=("customer",),
-            required=False,
-        ),
-    ),
-)
-
-PLAN = Schema(
-    "location",
-    scalars=(),
-    tables=(
-        Table(
-            "capacities",
-            "What to build. A facility that has no capacity, or is not listed, stays closed.",
-            (
-                Column("facility", "name", "The site."),
-                Column("capacity", "number", "The most it can make in a period.", minimum=0),
-            ),
-            key=("facility",),
-        ),
-    ),
-)
-
-
-@dataclass(frozen=True, eq=False)
-class Instance:
-    """Costs are by facility, `lane_cost` by facility and customer, demand by period and customer.
-
-    A missing lane costs infinity, and a position that was not given is NaN.
-    """
-
-    facilities: tuple[str, ...]
-    customers: tuple[str, ...]
-    periods: tuple[int, ...]
-    price: Floats
-    fixed_cost: Floats
-    capacity_cost: Floats
-    production_cost: Floats
-    max_capacity: Floats
-    lane_cost: Floats
-    nominal: Floats
-    deviation: Floats
-    budget: float
-    facility_position: Floats
-    customer_position: Floats
 
 
 def build(data: Dataset) -> Instance:

@@ -4,11 +4,9 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
-from hedgehaul.problems.location.instance import Instance
-from hedgehaul.problems.method import Plan
+from hedgehaul.problems.location.data import Instance
 from hedgehaul.solver.solution import Floats
 
 
@@ -95,10 +93,6 @@ class Market:
         """A solver's capacities, less the dust that its tolerances leave."""
         built = (opened > 0.5) & (capacity > 1e-9)
         return np.where(built, np.minimum(capacity, self.max_capacity), 0.0)
-
-    def plan(self, instance: Instance, capacity: Floats) -> Plan:
-        table = {"facility": instance.facilities, "capacity": capacity * self.quantity}
-        return {"capacities": pd.DataFrame(table)}
 
 
 def _power_of_two(values: Floats) -> float:

@@ -15,14 +15,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hedgehaul.algorithms.context import Context
-from hedgehaul.problems.network.data import Floats
+from hedgehaul.problems.method import OutOfTime
 from hedgehaul.problems.network.design import Design
 from hedgehaul.solver.session import Session
-from hedgehaul.solver.solution import Solution
-
-
-class OutOfTime(Exception):
-    """An adversary's model was not built in time, which leaves only `cost_ceiling`."""
+from hedgehaul.solver.solution import Floats, Solution
 
 
 @dataclass(frozen=True)
@@ -48,7 +44,10 @@ class Adversary(ABC):
             self._load()
 
     def check_clock(self, spent: float = 0.0) -> None:
-        """Give up the model unless as long as was `spent` on it is left, to load it."""
+        """Give up the model unless as long as was `spent` on it is left, to load it.
+
+        Without a model the only bound is `cost_ceiling`.
+        """
         if self.context.remaining <= spent:
             raise OutOfTime
 

@@ -3,16 +3,13 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from hedgehaul.problems.arrays import Bools, Ints
 from hedgehaul.problems.network.windows import Windows, windows
 from hedgehaul.solver.solution import Floats
-
-Ints: TypeAlias = NDArray[np.int_]
 
 TARGET_MARGIN = 0.05
 
@@ -69,7 +66,7 @@ class Network:
         """By commodity."""
         return [windows(self, commodity) for commodity in range(len(self.commodities.names))]
 
-    def graph(self, lengths: Floats, among: NDArray[np.bool_] | slice = slice(None)) -> csr_array:
+    def graph(self, lengths: Floats, among: Bools | slice = slice(None)) -> csr_array:
         """Some of the arcs, as SciPy's shortest paths take them. A length of 0 is still an arc."""
         tails, heads = self.arcs.origin[among], self.arcs.destination[among]
         ends = (tails.astype(np.int32), heads.astype(np.int32))

@@ -8,7 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from hedgehaul.problems.network.data import Floats, Network
+from hedgehaul.problems.network.data import Network
+from hedgehaul.solver.solution import Floats
 
 
 @dataclass(frozen=True)

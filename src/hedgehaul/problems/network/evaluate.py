@@ -16,8 +16,8 @@ from hedgehaul.problems.network.design import Design
 from hedgehaul.problems.network.methods.cheapest import Target, cheapest
 from hedgehaul.problems.network.methods.options import MasterOptions
 from hedgehaul.problems.network.methods.workshop import Workshop
-from hedgehaul.problems.network.plan import from_plan
-from hedgehaul.problems.network.simulate import Simulation, simulate
+from hedgehaul.problems.network.plan import from_tables
+from hedgehaul.problems.network.simulation import Simulation, simulate
 
 _log = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ SECONDS = 20.0  # for each of: the nominal optimum, the worst case, the fragilit
 
 
 def evaluate(network: Network, trial: Trial, context: Context) -> Evaluation:
-    design = from_plan(network, trial.plan)
+    design = from_tables(network, trial.plan)
     simulation = simulate(design, trial.samples, context.seed)
 
     def clock() -> Context:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from hedgehaul.problems.exhibit import Exhibit, StudyView
-from hedgehaul.problems.network.diagram import draw_plan
+from hedgehaul.problems.network.drawing import draw_plan
 from hedgehaul.problems.network.methods.options import ACCELERATIONS
 
 __all__ = ["draw_plan", "exhibits"]

@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hedgehaul.problems.arrays import Bools
 from hedgehaul.problems.network.adversary import Adversary, Worst
-from hedgehaul.problems.network.data import Floats
 from hedgehaul.problems.network.design import Design
+from hedgehaul.solver.solution import Floats
 
 CRITERION = "fragility"
 TOLERANCE = 1e-7
@@ -28,7 +28,7 @@ def meets(design: Design, target: float) -> bool:
     return bool(within(design.nominal.cost, target)[0])
 
 
-def within(costs: Floats, target: float) -> NDArray[np.bool_]:
+def within(costs: Floats, target: float) -> Bools:
     return costs <= target + _noise(target)
 
 

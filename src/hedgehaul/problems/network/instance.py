@@ -1,4 +1,4 @@
-"""The tables of an instance and of a plan, and the checks that span their columns."""
+"""A network instance, built from its tables."""
 
 import math
 from collections.abc import Iterator
@@ -6,115 +6,17 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from hedgehaul.problems.network.data import TARGET_MARGIN, Arcs, Commodities, Ints, Network
+from hedgehaul.problems.arrays import Ints
+from hedgehaul.problems.network.data import Arcs, Commodities, Network
+from hedgehaul.problems.network.schema import PLAN, SCHEMA
 from hedgehaul.problems.network.windows import windows
 from hedgehaul.tables.dataset import Dataset, Fault, InputError
 from hedgehaul.tables.names import suggestion
-from hedgehaul.tables.schema import Column, Schema, Table
+
+__all__ = ["PLAN", "SCHEMA", "build", "describe"]
 
 COMMODITIES_PER_SHIFT = 20  # the usual budget is 5 % of the commodities, rounded up
 MOST_PAIRS = 20_000_000  # commodities x arcs
-
-
-def _amount(name: str, doc: str, required: bool = True) -> Column:
-    return Column(name, "number", doc, required, None if required else 0.0, minimum=0)
-
-
-SCHEMA = Schema(
-    "network",
-    scalars=(
-        Column(
-            "budget",
-            "integer",
-            "How many dispatches may run slow or fast at once. Blank: 5 % of the commodities.",
-            required=False,
-            minimum=0,
-        ),
-        Column(
-            "target",
-            "number",
-            "The total cost that method rs tries to hold. Blank: set by target_margin.",
-            required=False,
-        ),
-        Column(
-            "target_margin",
-            "number",
-            "Where target is blank, its share above the nominal optimum: 0.05 is 5 %.",
-            required=False,
-            default=TARGET_MARGIN,
-            minimum=0,
-        ),
-    ),
-    tables=(
-        Table(
-            "arcs",
-            "The one-way connections that vehicles can run.",
-            (
-                Column("origin", "name", "The terminal that the arc leaves."),
-                Column("destination", "name", "The terminal that it reaches."),
-                _amount("unit_cost", "Cost of each unit carried."),
-                _amount("fixed_cost", "Cost of each vehicle sent."),
-                _amount("capacity", "Units that one vehicle holds."),
-                _amount("travel_time", "The usual travel time, in the unit of release and due."),
-                _amount("deviation", "How much longer or shorter a trip can be.", False),
-            ),
-            key=("origin", "destination"),
-            matrix=("origin", "destination", "travel_time"),
-        ),
-        Table(
-            "commodities",
-            "The shipments. Each travels whole, along one path.",
-            (
-                Column("commodity", "name", "The shipment's name."),
-                Column("origin", "name", "The terminal where it starts."),
-                Column("destination", "name", "The terminal where it is due."),
-                _amount("quantity", "Its size, in the units of capacity."),
-                Column("release", "number", "The time from which it can leave."),
-                Column("due", "number", "The time by which it must arrive when no trip is slow."),
-                _amount("holding_cost", "Cost of one unit waiting for one unit of time.", False),
-                _amount("delay_penalty", "Cost of the shipment being a unit of time late.", False),
-            ),
-            key=("commodity",),
-        ),
-    ),
-)
-
-PLAN = Schema(
-    "network",
-    scalars=(),
-    tables=(
-        Table(
-            "legs",
-            "One row for each arc of each commodity's path.",
-            (
-                Column("commodity", "name", "The shipment."),
-                Column("origin", "name", "The terminal that it leaves."),
-                Column("destination", "name", "The next terminal on its path."),
-                Column(
-                    "dispatch",
-                    "name",
-                    "Rows of one arc with the same label leave together. Blank: it goes alone.",
-                    required=False,
-                ),
-            ),
-            key=("commodity", "origin"),
-        ),
-        Table(
-            "dispatches",
-            "The timetable that follows from the legs. It is not read when a plan is priced.",
-            (
-                Column("dispatch", "name", "The label used in legs.", required=False),
-                Column("origin", "name", "The terminal that it leaves.", required=False),
-                Column("destination", "name", "The terminal that it reaches.", required=False),
-                Column("departure", "number", "When it leaves if no trip is slow.", required=False),
-                Column("arrival", "number", "When it then arrives.", required=False),
-                Column("load", "number", "Units on board.", required=False),
-                Column("vehicles", "integer", "Vehicles needed.", required=False),
-            ),
-            required=False,
-        ),
-    ),
-)
 
 
 def build(data: Dataset) -> Network:

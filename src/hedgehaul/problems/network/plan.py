@@ -14,7 +14,7 @@ from hedgehaul.problems.network.design import Design, Dispatch
 from hedgehaul.problems.network.instance import unknown
 
 
-def to_plan(design: Design) -> Plan:
+def to_tables(design: Design) -> Plan:
     network = design.network
     nodes = np.array(network.nodes, dtype=object)
     departure, arrival = design.nominal.departure[:, 0], design.nominal.arrival[:, 0]
@@ -39,7 +39,7 @@ def to_plan(design: Design) -> Plan:
     }
 
 
-def from_plan(network: Network, plan: Plan) -> Design:
+def from_tables(network: Network, plan: Plan) -> Design:
     """Read the legs. Raises InfeasiblePlan with all that is wrong."""
     names = network.commodities.names
     commodity_of = {name: k for k, name in enumerate(names)}

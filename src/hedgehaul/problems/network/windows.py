@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse.csgraph import dijkstra
 
+from hedgehaul.problems.arrays import Bools
 from hedgehaul.solver.solution import Floats
 
 if TYPE_CHECKING:
@@ -17,8 +16,8 @@ if TYPE_CHECKING:
 class Windows:
     """One commodity's departure windows, by arc."""
 
-    allowed: NDArray[np.bool_]  # arcs that neither enter its origin nor leave its destination
-    usable: NDArray[np.bool_]  # allowed arcs whose window is not empty
+    allowed: Bools  # arcs that neither enter its origin nor leave its destination
+    usable: Bools  # allowed arcs whose window is not empty
     earliest: Floats
     latest: Floats
     fastest_time: float  # infinite where no path leads to the destination

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from hedgehaul.algorithms.context import Context
+from hedgehaul.problems.arrays import Ints
 from hedgehaul.problems.method import Plan, Policy
-from hedgehaul.problems.stocking.demand import Ints
+from hedgehaul.problems.stocking.data import Instance
 from hedgehaul.problems.stocking.dispatching import dispatcher
-from hedgehaul.problems.stocking.instance import Instance
-from hedgehaul.problems.stocking.reading import from_tables
+from hedgehaul.problems.stocking.plan import from_tables
 from hedgehaul.problems.stocking.schema import CUSTOMER, ITEM, WAREHOUSE, units
 from hedgehaul.tables.dataset import Dataset, Fault, InputError
 from hedgehaul.tables.schema import Column, Schema, Table

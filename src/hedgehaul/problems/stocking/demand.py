@@ -6,11 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
-Bools = NDArray[np.bool_]
+from hedgehaul.problems.arrays import Bools, Ints
+from hedgehaul.solver.solution import Floats
 
 _MAX_COUNTING = 2_000_000  # additions
 

@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
+from hedgehaul.problems.arrays import Bools, Ints
 from hedgehaul.problems.stocking import recursion
-from hedgehaul.problems.stocking.demand import Bools, Ints
 from hedgehaul.problems.stocking.item import Item
 from hedgehaul.problems.stocking.plan import ItemPlan
 from hedgehaul.problems.stocking.zones import Zones

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from hedgehaul.algorithms.context import Context
+from hedgehaul.problems.arrays import Bools, Ints
 from hedgehaul.problems.evaluation import Evaluation, Trial
-from hedgehaul.problems.stocking.demand import Bools, Ints
+from hedgehaul.problems.stocking.data import Instance
 from hedgehaul.problems.stocking.dispatching import Dispatcher, dispatcher
-from hedgehaul.problems.stocking.instance import Instance
-from hedgehaul.problems.stocking.reading import from_tables
+from hedgehaul.problems.stocking.plan import from_tables
 from hedgehaul.problems.stocking.simulation import Books, simulate
 from hedgehaul.problems.stocking.zones import Zones
 

@@ -9,26 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hedgehaul.problems.exhibit import Exhibit, StudyView
-from hedgehaul.problems.method import Plan
-from hedgehaul.problems.stocking.instance import Instance
-from hedgehaul.problems.stocking.maps import draw_map, draw_stock, has_places, map_key
+from hedgehaul.problems.stocking.drawing import draw_map, draw_plan, has_places, map_key
+
+__all__ = ["draw_plan", "exhibits"]
 
 _SETTINGS = ("customers", "uncertainty", "demand_scale", "alpha", "vertices", "vertices_on_cut")
 _MARKERS = "osD^v<>P"
 _MAX_PANELS = 8
 _MAX_ROWS = 200
-
-
-def draw_plan(instance: Instance, plan: Plan) -> Figure:
-    if not has_places(instance):
-        figure = Figure(figsize=(7, 1.5 + 0.25 * min(len(instance.warehouses), 40)))
-        draw_stock(figure.subplots(), instance, plan)
-    else:
-        figure = Figure(figsize=(7, 6))
-        draw_map(figure.subplots(), instance, plan, named=True)
-        figure.legend(handles=map_key(), loc="outside lower center", ncols=4, fontsize="small")
-    figure.set_layout_engine("constrained")
-    return figure
 
 
 def exhibits(study: StudyView) -> Iterator[Exhibit]:

@@ -7,8 +7,8 @@ import pandas as pd
 from pydantic import Field
 
 from hedgehaul.problems.method import Options
-from hedgehaul.problems.stocking.demand import Floats
 from hedgehaul.problems.stocking.sources import Mixture
+from hedgehaul.solver.solution import Floats
 from hedgehaul.tables.dataset import Dataset
 
 _BLOCK = 6.0  # km

@@ -1,7 +1,6 @@
 """A stocking instance, built from its tables."""
 
 import math
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,30 +8,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hedgehaul.problems.stocking import checks
-from hedgehaul.problems.stocking.demand import Bools, DemandSet, Floats
+from hedgehaul.problems.stocking.data import Instance
+from hedgehaul.problems.stocking.demand import DemandSet
 from hedgehaul.problems.stocking.item import Item
 from hedgehaul.problems.stocking.schema import PLAN, SCHEMA
 from hedgehaul.problems.stocking.sources import History, Mixture, Ranges, Source
+from hedgehaul.solver.solution import Floats
 from hedgehaul.tables.dataset import Dataset, InputError
 
-__all__ = ["PLAN", "SCHEMA", "Instance", "build", "describe"]
-
-
-@dataclass(frozen=True, eq=False)
-class Instance:
-    warehouses: tuple[str, ...]
-    customers: tuple[str, ...]
-    fixed_cost: Floats
-    items: tuple[Item, ...]
-    stockable: Bools  # [item, warehouse]
-    sources: tuple[Source, ...]  # of each item's fresh demand
-    late: Bools  # [item, warehouse, customer], the central warehouse last
-    warehouse_places: Floats  # [warehouse, x and y]; NaN where not given
-    customer_places: Floats
-
-    def enclosing_box(self) -> "Instance":
-        items = (replace(item, demand=item.demand.enclosing_box()) for item in self.items)
-        return replace(self, items=tuple(items))
+__all__ = ["PLAN", "SCHEMA", "build", "describe"]
 
 
 def build(data: Dataset) -> Instance:

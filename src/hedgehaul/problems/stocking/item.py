@@ -5,7 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from hedgehaul.problems.stocking.demand import Bools, DemandSet, Floats, Ints
+from hedgehaul.problems.arrays import Bools, Ints
+from hedgehaul.problems.stocking.demand import DemandSet
+from hedgehaul.solver.solution import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hedgehaul.problems.stocking.demand import Floats, Ints
+from hedgehaul.problems.arrays import Ints
 from hedgehaul.problems.stocking.item import Item
+from hedgehaul.solver.solution import Floats
 
 MAX_STATES = 4_000_000
 MAX_WORK = 2e9  # array elements touched: a few seconds

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hedgehaul.problems.stocking.demand import Floats, Ints
+from hedgehaul.problems.arrays import Ints
 from hedgehaul.problems.stocking.item import Item
+from hedgehaul.solver.solution import Floats
 
 Cell = tuple[int, int]  # slot, customer
 

@@ -1,5 +1,6 @@
 """The tables of a stocking instance and of its plan."""
 
+from hedgehaul.problems.columns import amount
 from hedgehaul.tables.schema import Column, Schema, Table
 
 _MOST = 1e9  # units; sums of them stay exact in floating point
@@ -12,10 +13,6 @@ _PLACE = (
     Column("x", "number", "Position west to east, for the map only.", required=False),
     Column("y", "number", "Position south to north, for the map only.", required=False),
 )
-
-
-def _cost(doc: str, name: str = "cost") -> Column:
-    return Column(name, "number", doc, minimum=0)
 
 
 def units(name: str, doc: str, required: bool = True) -> Column:
@@ -49,7 +46,7 @@ SCHEMA = Schema(
             "The candidate local warehouses.",
             (
                 Column("warehouse", "name", "Its name."),
-                _cost("The cost of keeping it open for one period.", "fixed_cost"),
+                amount("fixed_cost", "The cost of keeping it open for one period."),
                 *_PLACE,
             ),
             key=("warehouse",),
@@ -57,7 +54,11 @@ SCHEMA = Schema(
         Table(
             "holding",
             "The items that each warehouse can stock.",
-            (WAREHOUSE, ITEM, _cost("The cost of a unit in stock at the start of a slot.")),
+            (
+                WAREHOUSE,
+                ITEM,
+                amount("cost", "The cost of a unit in stock at the start of a slot."),
+            ),
             key=("warehouse", "item"),
             matrix=("warehouse", "item", "cost"),
         ),
@@ -68,8 +69,9 @@ SCHEMA = Schema(
                 WAREHOUSE,
                 CUSTOMER,
                 ITEM,
-                _cost(
-                    "The cost of delivering and replenishing a unit, before any lateness penalty."
+                amount(
+                    "cost",
+                    "The cost of delivering and replenishing a unit, before any lateness penalty.",
                 ),
                 _TIME,
             ),
@@ -82,7 +84,7 @@ SCHEMA = Schema(
             (
                 Column("customer", "name", "A customer."),
                 Column("item", "name", "An item that the customer may order."),
-                _cost("The cost of delivering a unit, before any penalty."),
+                amount("cost", "The cost of delivering a unit, before any penalty."),
                 _TIME,
             ),
             key=("customer", "item"),
@@ -94,8 +96,8 @@ SCHEMA = Schema(
             (
                 CUSTOMER,
                 ITEM,
-                _cost("The promised delivery time.", "target"),
-                _cost("The penalty for a unit, for each unit of time late.", "penalty"),
+                amount("target", "The promised delivery time."),
+                amount("penalty", "The penalty for a unit, for each unit of time late."),
             ),
             key=("customer", "item"),
             required=False,

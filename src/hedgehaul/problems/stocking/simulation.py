@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hedgehaul.problems.stocking.demand import Bools, Floats, Ints
+from hedgehaul.problems.arrays import Bools, Ints
 from hedgehaul.problems.stocking.dispatching import Dispatcher
 from hedgehaul.problems.stocking.item import Item
+from hedgehaul.solver.solution import Floats
 
 
 class Books(NamedTuple):

@@ -5,7 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from hedgehaul.problems.stocking.demand import DemandSet, Floats, Ints
+from hedgehaul.problems.arrays import Ints
+from hedgehaul.problems.stocking.demand import DemandSet
+from hedgehaul.solver.solution import Floats
 
 _SHAPE = 0.25
 

@@ -18,8 +18,9 @@ from functools import cached_property
 
 import numpy as np
 
-from hedgehaul.problems.stocking.demand import Bools, Floats, Ints
+from hedgehaul.problems.arrays import Bools, Ints
 from hedgehaul.problems.stocking.item import Item
+from hedgehaul.solver.solution import Floats
 
 CENTRAL = -1
 _MAX_WORK = 20_000_000  # prices sorted before the search for zones to drain settles for a bound

@@ -2,6 +2,7 @@
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.deployment.data import Instance
+from hedgehaul.problems.deployment.plan import to_tables
 from hedgehaul.problems.deployment.schedule import Schedule
 from hedgehaul.problems.method import Outcome, Status
 
@@ -28,7 +29,7 @@ def outcome(
         objective=value,
         lower_bound=value,
         upper_bound=max(bound, value),
-        plan=schedule.plan(instance),
+        plan=to_tables(instance, schedule),
         criterion=criterion(instance),
         message=message,
         details=details or {},

@@ -5,8 +5,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from hedgehaul.algorithms.context import Context
+from hedgehaul.problems.arrays import Ints
 from hedgehaul.problems.deployment.columns import Relaxed
-from hedgehaul.problems.deployment.data import Instance, Ints, one_hot
+from hedgehaul.problems.deployment.data import Instance, one_hot
 from hedgehaul.problems.deployment.pricing import cheapest_slots
 from hedgehaul.problems.deployment.program import Program
 from hedgehaul.problems.deployment.schedule import Docks, Schedule, source_use

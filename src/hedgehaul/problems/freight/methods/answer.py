@@ -6,7 +6,7 @@ from typing import Any
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.freight.data import Instance
-from hedgehaul.problems.freight.plan import contracts
+from hedgehaul.problems.freight.plan import to_tables
 from hedgehaul.problems.freight.policy import Rule
 from hedgehaul.problems.freight.units import Units
 from hedgehaul.problems.method import Method, Options, Outcome, Status
@@ -37,7 +37,7 @@ def freight_method(
             None if cost is None else float(cost) * units.money
             for cost in (answer.objective, answer.lower_bound, answer.upper_bound)
         )
-        plan, policy = (contracts(instance, rule.capacity), rule.arrays()) if rule else (None, {})
+        plan, policy = (to_tables(instance, rule.capacity), rule.arrays()) if rule else (None, {})
         return Outcome(
             answer.status,
             objective,

@@ -6,10 +6,11 @@ import numpy as np
 
 from hedgehaul.algorithms.ccg import Attack, Proposal, generate
 from hedgehaul.algorithms.context import Context, relative_gap
-from hedgehaul.problems.location.instance import Instance
+from hedgehaul.problems.location.data import Instance
 from hedgehaul.problems.location.market import Market
+from hedgehaul.problems.location.methods.siting import Candidate, Siting
 from hedgehaul.problems.location.methods.static import plan_for
-from hedgehaul.problems.location.siting import Candidate, Siting
+from hedgehaul.problems.location.plan import to_tables
 from hedgehaul.problems.location.worst_case import WorstCase
 from hedgehaul.problems.method import Method, Options, Outcome
 from hedgehaul.solver.solution import Floats
@@ -107,7 +108,7 @@ def _solve(instance: Instance, options: Options, context: Context) -> Outcome:
         objective=settled.lower_bound,
         lower_bound=settled.lower_bound,
         upper_bound=settled.upper_bound,
-        plan=market.plan(instance, settled.plan.capacity),
+        plan=to_tables(instance, market, settled.plan.capacity),
         details={
             "iterations": settled.iterations,
             "nodes": game.siting.nodes,

@@ -7,11 +7,17 @@ import pyomo.environ as pyo
 from pydantic import Field
 
 from hedgehaul.algorithms.context import Context
-from hedgehaul.problems.location.first_stage import Answer, add_scenario, answer, first_stage
-from hedgehaul.problems.location.instance import Instance
+from hedgehaul.problems.location.data import Instance
 from hedgehaul.problems.location.market import Market
-from hedgehaul.problems.location.rule_model import Rule, rule_model, whole_market
-from hedgehaul.problems.method import Method, Options, Outcome
+from hedgehaul.problems.location.methods.first_stage import (
+    Answer,
+    add_scenario,
+    answer,
+    first_stage,
+)
+from hedgehaul.problems.location.methods.rule_model import Rule, rule_model, whole_market
+from hedgehaul.problems.location.plan import to_tables
+from hedgehaul.problems.method import Method, Options, Outcome, OutOfTime
 from hedgehaul.solver.solution import Floats, SolverError
 
 
@@ -19,10 +25,6 @@ class RowGeneration(Options):
     valid_inequalities: bool = Field(
         True, description="Keep the deliveries of the latest worst case in the master (MP′)."
     )
-
-
-class _OutOfTime(Exception):
-    pass
 
 
 class _Subproblem:
@@ -50,7 +52,7 @@ class _Subproblem:
         session.set_bounds(self._capacity, capacity[self._held], capacity[self._held])
         solution = session.solve(self._context.remaining)
         if solution.status == "limit":
-            raise _OutOfTime
+            raise OutOfTime
         if solution.bound is None:
             raise SolverError(f"the subproblem ended as {solution.status}")
         slopes[self._held] = np.maximum(session.reduced_costs()[self._capacity], 0.0)
@@ -79,7 +81,7 @@ class _Subproblem:
         rule = Rule(whole_market, overdrawn=True)
         built = rule_model(self._market.only(self._held), rule, self._context)
         if built is None:
-            raise _OutOfTime
+            raise OutOfTime
         model = built.model
         # The capacities come from the master, so only they may limit the deliveries.
         for component in (model.built_if_open, model.links, model.profit):
@@ -101,7 +103,7 @@ class _Master:
         if not scenario:
             model.margin.setub(float((market.nominal @ market.best_margin).sum()))
         elif not add_scenario(model, market, market.nominal, context):
-            raise _OutOfTime
+            raise OutOfTime
         self._session = context.session(model)
         self._session.configure(heuristics=False, integrality_tolerance=1e-8)
 
@@ -156,13 +158,13 @@ def _solve(instance: Instance, options: RowGeneration, context: Context) -> Outc
             proposal = master.solve(context.gap / 2)
         if best.profit and not context.expired:
             best = subproblem.resize(best)
-    except _OutOfTime:
+    except OutOfTime:
         pass
     return Outcome(
         "optimal" if closed() else "feasible" if stalled and not context.expired else "limit",
         objective=best.profit * market.money,
         lower_bound=best.profit * market.money,
-        plan=market.plan(instance, best.capacity),
+        plan=to_tables(instance, market, best.capacity),
         details={"iterations": iterations},
     )
 

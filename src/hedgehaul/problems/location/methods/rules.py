@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import Field
 
 from hedgehaul.algorithms.context import Context
-from hedgehaul.problems.location.first_stage import Answer, answer
-from hedgehaul.problems.location.instance import Instance
+from hedgehaul.problems.location.data import Instance
 from hedgehaul.problems.location.market import Market
-from hedgehaul.problems.location.rule_model import (
+from hedgehaul.problems.location.methods.first_stage import Answer, answer
+from hedgehaul.problems.location.methods.rule_model import (
     Rule,
     coefficients,
     history,
@@ -20,7 +20,8 @@ from hedgehaul.problems.location.rule_model import (
     sights,
     whole_market,
 )
-from hedgehaul.problems.location.siting import Siting
+from hedgehaul.problems.location.methods.siting import Siting
+from hedgehaul.problems.location.plan import to_tables
 from hedgehaul.problems.method import Method, Options, Outcome
 from hedgehaul.solver.solution import Floats
 
@@ -43,7 +44,7 @@ def _solve(rule: Rule, instance: Instance, options: Options, context: Context) -
         "optimal" if best.solved else "limit",
         objective=best.profit * market.money,
         lower_bound=best.profit * market.money,
-        plan=market.plan(instance, best.capacity),
+        plan=to_tables(instance, market, best.capacity),
         details=dict(details),
     )
 

@@ -1,9 +1,15 @@
 """Planning for one demand: the forecast (`nominal`), or every demand at its lowest (`rc`)."""
 
 from hedgehaul.algorithms.context import Context
-from hedgehaul.problems.location.first_stage import Answer, add_scenario, answer, first_stage
-from hedgehaul.problems.location.instance import Instance
+from hedgehaul.problems.location.data import Instance
 from hedgehaul.problems.location.market import Market
+from hedgehaul.problems.location.methods.first_stage import (
+    Answer,
+    add_scenario,
+    answer,
+    first_stage,
+)
+from hedgehaul.problems.location.plan import to_tables
 from hedgehaul.problems.method import Method, Options, Outcome
 from hedgehaul.solver.solution import Floats
 
@@ -23,7 +29,7 @@ def plan_for(instance: Instance, market: Market, demand: Floats, context: Contex
         objective=best.profit * market.money,
         lower_bound=best.profit * market.money if guaranteed else None,
         upper_bound=best.bound * market.money if possible else None,
-        plan=market.plan(instance, best.capacity),
+        plan=to_tables(instance, market, best.capacity),
     )
 
 

@@ -7,7 +7,6 @@ from typing import Any
 from hedgehaul.algorithms.ccg import Attack, Proposal, generate
 from hedgehaul.problems.method import Outcome, Status
 from hedgehaul.problems.network.adversary import Adversary, PathAdversary
-from hedgehaul.problems.network.data import Floats
 from hedgehaul.problems.network.design import Design, Dispatch
 from hedgehaul.problems.network.methods.full_adversary import FullAdversary
 from hedgehaul.problems.network.methods.legs import Legs
@@ -16,7 +15,8 @@ from hedgehaul.problems.network.methods.model import second_stage
 from hedgehaul.problems.network.methods.options import RobustOptions
 from hedgehaul.problems.network.methods.timing import timing
 from hedgehaul.problems.network.methods.workshop import Workshop
-from hedgehaul.problems.network.plan import to_plan
+from hedgehaul.problems.network.plan import to_tables
+from hedgehaul.solver.solution import Floats
 
 POOL = 3  # other incumbents that are priced for a bundle
 
@@ -87,7 +87,7 @@ class NetworkGame(ABC):
             objective=self.best.value,
             lower_bound=lower,
             upper_bound=upper,
-            plan=to_plan(self.best.design),
+            plan=to_tables(self.best.design),
             message=note,
             details={"iterations": iterations, "scenarios": len(self._scenarios)},
         )

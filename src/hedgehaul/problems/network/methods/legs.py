@@ -10,9 +10,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from hedgehaul.problems.network.data import Floats, Ints, Network
+from hedgehaul.problems.arrays import Ints
+from hedgehaul.problems.network.data import Network
 from hedgehaul.problems.network.design import Design, Dispatch
 from hedgehaul.problems.network.methods.options import MasterOptions
+from hedgehaul.solver.solution import Floats
 
 
 class Legs:

@@ -6,9 +6,9 @@ change of route or leader. A lifted scenario is the same for that design and als
 
 import numpy as np
 
-from hedgehaul.problems.network.data import Floats
 from hedgehaul.problems.network.design import Design
 from hedgehaul.problems.network.methods.legs import Legs
+from hedgehaul.solver.solution import Floats
 
 
 def as_found(legs: Legs, design: Design, shift: Floats) -> Floats:

@@ -13,9 +13,10 @@ from random import Random
 import numpy as np
 
 from hedgehaul.algorithms.context import Context
-from hedgehaul.problems.network.data import Floats, Network
+from hedgehaul.problems.network.data import Network
 from hedgehaul.problems.network.design import Design
 from hedgehaul.problems.network.methods.timetable import Timetable, Trip, Value
+from hedgehaul.solver.solution import Floats
 
 #: From a nominal cost and the trips' harms, largest first, to an estimate of the design's value
 #: and the price of a shift.

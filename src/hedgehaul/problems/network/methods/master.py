@@ -9,11 +9,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hedgehaul.algorithms.context import Context
-from hedgehaul.problems.network.data import Floats
 from hedgehaul.problems.network.design import Design
 from hedgehaul.problems.network.methods.legs import Legs
 from hedgehaul.problems.network.methods.model import first_stage
-from hedgehaul.solver.solution import SolverError
+from hedgehaul.solver.solution import Floats, SolverError
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from hedgehaul.problems.network.data import Floats
 from hedgehaul.problems.network.methods.legs import Legs
 from hedgehaul.problems.network.methods.timing import Timing, timing
+from hedgehaul.solver.solution import Floats
 
 
 def first_stage(legs: Legs) -> Any:

@@ -6,7 +6,7 @@ from hedgehaul.problems.network.data import Network
 from hedgehaul.problems.network.methods.cheapest import cheapest
 from hedgehaul.problems.network.methods.options import MasterOptions
 from hedgehaul.problems.network.methods.workshop import Workshop
-from hedgehaul.problems.network.plan import to_plan
+from hedgehaul.problems.network.plan import to_tables
 
 
 def solve(network: Network, options: MasterOptions, context: Context) -> Outcome:
@@ -24,7 +24,7 @@ def solve(network: Network, options: MasterOptions, context: Context) -> Outcome
         status,
         objective=design.nominal_cost,
         lower_bound=found.bound,
-        plan=to_plan(design),
+        plan=to_tables(design),
         message=workshop.note,
     )
 

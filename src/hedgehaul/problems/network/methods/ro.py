@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.method import Method, Outcome
-from hedgehaul.problems.network.data import Floats, Network
+from hedgehaul.problems.network.data import Network
 from hedgehaul.problems.network.design import Design
 from hedgehaul.problems.network.methods import lifting
 from hedgehaul.problems.network.methods.charges import Charges
@@ -18,6 +18,7 @@ from hedgehaul.problems.network.methods.legs import Legs
 from hedgehaul.problems.network.methods.master import Master
 from hedgehaul.problems.network.methods.options import RobustOptions
 from hedgehaul.problems.network.methods.workshop import Workshop
+from hedgehaul.solver.solution import Floats
 
 
 class RobustGame(NetworkGame):

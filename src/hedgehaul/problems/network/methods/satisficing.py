@@ -14,7 +14,6 @@ import pyomo.environ as pyo
 
 from hedgehaul.algorithms.context import relative_gap
 from hedgehaul.problems.network import fragility
-from hedgehaul.problems.network.data import Floats
 from hedgehaul.problems.network.design import Design
 from hedgehaul.problems.network.methods import lifting
 from hedgehaul.problems.network.methods.charges import Charges
@@ -26,6 +25,7 @@ from hedgehaul.problems.network.methods.legs import Legs
 from hedgehaul.problems.network.methods.master import Master
 from hedgehaul.problems.network.methods.options import SatisficingOptions
 from hedgehaul.problems.network.methods.workshop import Workshop
+from hedgehaul.solver.solution import Floats
 
 TRIALS_BELOW = 0.2  # the gap at which trials begin
 MARGIN = 1e-8  # by this share a level must pass the target to prove anything

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hedgehaul.problems.network.data import Floats
+from hedgehaul.problems.arrays import Bools
 from hedgehaul.problems.network.methods.legs import Legs
+from hedgehaul.solver.solution import Floats
 
 # Upper bounds are valid from the start and every sweep tightens them, so any number will do.
 SWEEPS = 6
@@ -18,7 +18,7 @@ class Timing:
     opens: Floats  # by seat: the dispatch leaves no earlier
     closes: Floats  # by seat: the dispatch leaves no later
     ready: Floats  # by leg: the commodity is at the arc's origin by then
-    moved: NDArray[np.bool_]  # by leg: whether its departure can differ from the nominal one
+    moved: Bools  # by leg: whether its departure can differ from the nominal one
 
 
 def timing(legs: Legs, shift: Floats, most_shifted: int | None = None) -> Timing:
@@ -57,7 +57,7 @@ def _among_members(legs: Legs, by_leg: Floats) -> Floats:
     return legs.most(legs.leader, by_leg[legs.rider])[legs.leader]
 
 
-def _downstream(legs: Legs, shifted: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _downstream(legs: Legs, shifted: Bools) -> Bools:
     """The legs whose departure can wait, at any remove, for one of the shifted legs."""
     reached = np.zeros(legs.count, dtype=bool)
     while True:

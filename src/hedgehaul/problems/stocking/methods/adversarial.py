@@ -14,9 +14,9 @@ import pyomo.environ as pyo
 from pydantic import Field
 
 from hedgehaul.algorithms.context import Context
-from hedgehaul.problems.method import Method, Options, Outcome, Skipped, Status
-from hedgehaul.problems.stocking.demand import Ints
-from hedgehaul.problems.stocking.instance import Instance
+from hedgehaul.problems.arrays import Ints
+from hedgehaul.problems.method import Method, Options, Outcome, OutOfTime, Skipped, Status
+from hedgehaul.problems.stocking.data import Instance
 from hedgehaul.problems.stocking.item import Item
 from hedgehaul.problems.stocking.methods import clock
 from hedgehaul.problems.stocking.methods.affine import best_rules
@@ -43,7 +43,7 @@ def solve(instance: Instance, options: AdversarialOptions, context: Context) -> 
     everywhere = np.ones(len(instance.warehouses), dtype=bool)
     lower = sum(float((own[0] * unit_costs(item, everywhere)).sum()) for item, own in pairs)
     status: Status = "limit"
-    with suppress(clock.OutOfTime):
+    with suppress(OutOfTime):
         session = context.session(_model(instance, paths, context))
         session.configure(heuristics=False)
         solution = clock.solve(session, context, context.gap)

@@ -18,9 +18,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hedgehaul.algorithms.context import Context
-from hedgehaul.problems.method import Skipped, Status
+from hedgehaul.problems.method import OutOfTime, Skipped, Status
+from hedgehaul.problems.stocking.data import Instance
 from hedgehaul.problems.stocking.demand import DemandSet
-from hedgehaul.problems.stocking.instance import Instance
 from hedgehaul.problems.stocking.item import Item
 from hedgehaul.problems.stocking.methods import clock
 from hedgehaul.problems.stocking.methods.search import promising_warehouses
@@ -51,7 +51,7 @@ def best_rules(instance: Instance, history: bool, context: Context) -> Ruled:
         )
     start = promising_warehouses(instance, context)
     best = _priced(instance, [_as_rules(Zones.cheapest(item, start)) for item in instance.items])
-    with suppress(clock.OutOfTime):
+    with suppress(OutOfTime):
         model = _Model(instance, history, context)
         session = context.session(model.pyomo)
         session.configure(heuristics=False)

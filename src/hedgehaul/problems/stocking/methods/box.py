@@ -6,10 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from hedgehaul.algorithms.context import Context
-from hedgehaul.problems.method import Method, Options, Outcome, Status
-from hedgehaul.problems.stocking.demand import Bools
-from hedgehaul.problems.stocking.instance import Instance
-from hedgehaul.problems.stocking.methods import clock
+from hedgehaul.problems.arrays import Bools
+from hedgehaul.problems.method import Method, Options, Outcome, OutOfTime, Status
+from hedgehaul.problems.stocking.data import Instance
 from hedgehaul.problems.stocking.methods.search import promising_warehouses
 from hedgehaul.problems.stocking.methods.siting import Siting, unit_costs, worthwhile
 from hedgehaul.problems.stocking.plan import ItemPlan, stocked, to_tables
@@ -32,7 +31,7 @@ def solve(instance: Instance, options: BoxOptions, context: Context) -> Outcome:
 
     opened, bound = promising_warehouses(box, context), None
     status: Status = "limit"
-    with suppress(clock.OutOfTime):
+    with suppress(OutOfTime):
         bound, found, finished = Siting(box, context, list(allowed)).best_for(top, context.gap)
         status = "optimal" if finished else "limit"
         if found is not None:

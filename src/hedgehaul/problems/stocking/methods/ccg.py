@@ -8,11 +8,10 @@ import numpy as np
 from pydantic import Field
 
 from hedgehaul.algorithms.context import Context
-from hedgehaul.problems.method import Method, Options, Outcome, Status
+from hedgehaul.problems.arrays import Bools
+from hedgehaul.problems.method import Method, Options, Outcome, OutOfTime, Status
 from hedgehaul.problems.stocking import recursion
-from hedgehaul.problems.stocking.demand import Bools
-from hedgehaul.problems.stocking.instance import Instance
-from hedgehaul.problems.stocking.methods import clock
+from hedgehaul.problems.stocking.data import Instance
 from hedgehaul.problems.stocking.methods.master import Master
 from hedgehaul.problems.stocking.methods.pooling import pooled_zones
 from hedgehaul.problems.stocking.methods.search import promising_warehouses
@@ -175,7 +174,7 @@ def solve(instance: Instance, options: CcgOptions, context: Context) -> Outcome:
     message = ""
     try:
         search.run()
-    except clock.OutOfTime:
+    except OutOfTime:
         status = "limit"
     except SolverError as error:
         message = f"The search ended early, with bounds that hold: {error}."

@@ -3,12 +3,9 @@
 from collections.abc import Callable
 
 from hedgehaul.algorithms.context import Context
+from hedgehaul.problems.method import OutOfTime
 from hedgehaul.solver.session import Session
 from hedgehaul.solver.solution import Solution, SolverError
-
-
-class OutOfTime(Exception):
-    """Unwinds a method to where it returns the best that it has."""
 
 
 def check(context: Context) -> None:

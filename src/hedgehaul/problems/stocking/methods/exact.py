@@ -3,10 +3,10 @@
 import numpy as np
 
 from hedgehaul.algorithms.context import Context
-from hedgehaul.problems.method import Method, Options, Outcome, Skipped, Status
+from hedgehaul.problems.arrays import Bools
+from hedgehaul.problems.method import Method, Options, Outcome, OutOfTime, Skipped, Status
 from hedgehaul.problems.stocking import recursion
-from hedgehaul.problems.stocking.demand import Bools
-from hedgehaul.problems.stocking.instance import Instance
+from hedgehaul.problems.stocking.data import Instance
 from hedgehaul.problems.stocking.methods import clock
 from hedgehaul.problems.stocking.methods.search import promising_warehouses
 from hedgehaul.problems.stocking.methods.siting import relaxed_cost
@@ -40,7 +40,7 @@ def solve(instance: Instance, options: Options, context: Context) -> Outcome:
             if (cost := total_cost(instance, plans)) < upper * (1 - 1e-12):
                 best, upper = plans, cost
         lower = upper
-    except clock.OutOfTime:
+    except OutOfTime:
         status = "limit"
     plan = to_tables(instance, [guarantee.plan for guarantee in best])
     return Outcome(status, upper, lower, upper, plan, details={"sets": solved})

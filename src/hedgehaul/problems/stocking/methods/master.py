@@ -12,11 +12,13 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hedgehaul.algorithms.context import Context
-from hedgehaul.problems.stocking.demand import Bools, Floats
-from hedgehaul.problems.stocking.instance import Instance
+from hedgehaul.problems.arrays import Bools
+from hedgehaul.problems.method import OutOfTime
+from hedgehaul.problems.stocking.data import Instance
 from hedgehaul.problems.stocking.item import Item
 from hedgehaul.problems.stocking.methods import clock
 from hedgehaul.problems.stocking.methods.siting import add_choice, location_model, rankings
+from hedgehaul.solver.solution import Floats
 
 
 class Master:
@@ -96,7 +98,7 @@ class Master:
         self._session.set_bounds(self._open, sure, possible)
         solution = clock.solve(self._session, self._context)
         if solution.bound is None:
-            raise clock.OutOfTime
+            raise OutOfTime
         return solution.bound, self._session.values()[self._open]
 
 

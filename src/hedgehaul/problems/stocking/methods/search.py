@@ -3,8 +3,8 @@
 import numpy as np
 
 from hedgehaul.algorithms.context import Context
-from hedgehaul.problems.stocking.demand import Bools
-from hedgehaul.problems.stocking.instance import Instance
+from hedgehaul.problems.arrays import Bools
+from hedgehaul.problems.stocking.data import Instance
 from hedgehaul.problems.stocking.methods.siting import unit_costs
 
 

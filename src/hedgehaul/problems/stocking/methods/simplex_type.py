@@ -11,11 +11,12 @@ import numpy as np
 from pydantic import Field
 
 from hedgehaul.algorithms.context import Context
-from hedgehaul.problems.method import Method, Options, Outcome, Status
-from hedgehaul.problems.stocking.demand import Bools, Floats, Ints
-from hedgehaul.problems.stocking.instance import Instance
+from hedgehaul.problems.arrays import Bools, Ints
+from hedgehaul.problems.method import Method, Options, Outcome, OutOfTime, Status
+from hedgehaul.problems.stocking.data import Instance
 from hedgehaul.problems.stocking.methods import clock
 from hedgehaul.problems.stocking.methods.siting import Siting, unit_costs
+from hedgehaul.solver.solution import Floats
 
 
 class SimplexOptions(Options):
@@ -105,7 +106,7 @@ class _Climber:
         self.raise_bound(max(bound or 0.0 for bound, _, _ in answers))
         for _, opened, finished in answers:
             if opened is None or not finished:
-                raise clock.OutOfTime
+                raise OutOfTime
             self.remember(opened)
 
     def remember(self, opened: Bools) -> tuple[float, Floats]:
@@ -132,7 +133,7 @@ def solve(instance: Instance, options: SimplexOptions, context: Context) -> Outc
     rng = np.random.default_rng(context.seed)
     shape = instance.items[0].demand.low.shape
     status: Status = "limit"
-    with ThreadPoolExecutor(context.threads) as workers, suppress(clock.OutOfTime):
+    with ThreadPoolExecutor(context.threads) as workers, suppress(OutOfTime):
         climber = _Climber(instance, options.cut, context, workers)
         for _ in range(options.starts):
             start = [

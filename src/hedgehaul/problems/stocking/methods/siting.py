@@ -13,11 +13,12 @@ import pyomo.environ as pyo
 from scipy.sparse import csr_array
 
 from hedgehaul.algorithms.context import Context
-from hedgehaul.problems.stocking.demand import Bools, Floats, Ints
-from hedgehaul.problems.stocking.instance import Instance
+from hedgehaul.problems.arrays import Bools, Ints
+from hedgehaul.problems.stocking.data import Instance
 from hedgehaul.problems.stocking.item import Item
 from hedgehaul.problems.stocking.methods import clock
 from hedgehaul.solver.session import Session
+from hedgehaul.solver.solution import Floats
 
 
 def worthwhile(item: Item) -> Bools:

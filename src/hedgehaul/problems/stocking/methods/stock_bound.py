@@ -12,10 +12,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hedgehaul.algorithms.context import Context
-from hedgehaul.problems.stocking.demand import Bools, Floats
+from hedgehaul.problems.arrays import Bools
 from hedgehaul.problems.stocking.item import Item
 from hedgehaul.problems.stocking.methods import clock
 from hedgehaul.problems.stocking.methods.transport import Transport
+from hedgehaul.solver.solution import Floats
 
 _MAX_ROUNDS = 60
 _MAX_CLIMBS = 4

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hedgehaul.algorithms.context import Context
+from hedgehaul.problems.arrays import Bools
 from hedgehaul.problems.stocking import recursion
-from hedgehaul.problems.stocking.demand import Bools
-from hedgehaul.problems.stocking.instance import Instance
+from hedgehaul.problems.stocking.data import Instance
 from hedgehaul.problems.stocking.item import Item
 from hedgehaul.problems.stocking.methods import clock
 from hedgehaul.problems.stocking.plan import ItemPlan, stocked

@@ -4,9 +4,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hedgehaul.algorithms.context import Context
-from hedgehaul.problems.stocking.demand import Floats, Ints
+from hedgehaul.problems.arrays import Ints
+from hedgehaul.problems.method import OutOfTime
 from hedgehaul.problems.stocking.item import Item
 from hedgehaul.problems.stocking.methods import clock
+from hedgehaul.solver.solution import Floats
 
 
 class Transport:
@@ -38,5 +40,5 @@ class Transport:
         session.set_row_bounds(self._stock, -np.inf, np.maximum(stock, 0))
         session.set_row_bounds(self._demand, -np.inf, demand[self._served])
         if clock.solve(session, self._context).status != "optimal":
-            raise clock.OutOfTime
+            raise OutOfTime
         return np.asarray(np.maximum(-session.duals()[self._stock], 0))

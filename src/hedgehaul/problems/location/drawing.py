@@ -9,8 +9,8 @@ from matplotlib.lines import Line2D
 from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
 from hedgehaul.algorithms.context import Context
-from hedgehaul.problems.location.instance import Instance
-from hedgehaul.problems.location.plans import capacities, deliveries
+from hedgehaul.problems.location.data import Instance
+from hedgehaul.problems.location.plan import deliveries, from_tables
 from hedgehaul.problems.method import Plan
 from hedgehaul.solver.solution import Floats
 
@@ -20,7 +20,7 @@ _MOST_NAMES = 25
 
 def draw_plan(instance: Instance, plan: Plan) -> Figure:
     """Facilities by capacity, customers by demand, and the deliveries at the forecast."""
-    capacity = capacities(instance, plan)
+    capacity = from_tables(instance, plan)
     built = capacity > 0
     table = deliveries(instance, plan, instance.nominal, instance.periods, Context())
     flows = table.pivot_table("quantity", "facility", "customer", "sum").reindex(

@@ -7,7 +7,7 @@ import pandas as pd
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.evaluation import InfeasiblePlan
-from hedgehaul.problems.location.instance import Instance
+from hedgehaul.problems.location.data import Instance
 from hedgehaul.problems.location.market import Market
 from hedgehaul.problems.location.shipping import Shipping
 from hedgehaul.problems.method import Plan
@@ -15,7 +15,13 @@ from hedgehaul.solver.solution import Floats
 from hedgehaul.tables.names import unknown
 
 
-def capacities(instance: Instance, plan: Plan) -> Floats:
+def to_tables(instance: Instance, market: Market, capacity: Floats) -> Plan:
+    """From capacities in the market's units."""
+    table = {"facility": instance.facilities, "capacity": capacity * market.quantity}
+    return {"capacities": pd.DataFrame(table)}
+
+
+def from_tables(instance: Instance, plan: Plan) -> Floats:
     """The capacity of each facility. Raises InfeasiblePlan."""
     number = {name: i for i, name in enumerate(instance.facilities)}
     table, capacity, faults = plan["capacities"], np.zeros(len(number)), []
@@ -42,7 +48,7 @@ def deliveries(
 ) -> pd.DataFrame:
     """The most profitable deliveries for a demand by period and customer."""
     market = Market.of(instance)
-    capacity = capacities(instance, plan) / market.quantity
+    capacity = from_tables(instance, plan) / market.quantity
     built = np.flatnonzero(capacity)
     shipping = Shipping(market.only(built), context)
     flows = np.zeros((len(demand), *market.margin.shape))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hedgehaul.problems.network.data import Floats
 from hedgehaul.problems.network.design import Design
+from hedgehaul.solver.solution import Floats
 
 CELLS = 2_000_000  # dispatches x scenarios that are held at once
 

@@ -1,9 +1,10 @@
-"""Check a plan's table against every limit of the instance."""
+"""A schedule as a plan's table, and back with every check."""
 
 import numpy as np
 import pandas as pd
 
-from hedgehaul.problems.deployment.data import Choices, Instance, Ints, positions
+from hedgehaul.problems.arrays import Ints
+from hedgehaul.problems.deployment.data import Choices, Instance, positions
 from hedgehaul.problems.deployment.schedule import Docks, Schedule
 from hedgehaul.problems.evaluation import InfeasiblePlan
 from hedgehaul.problems.method import Plan
@@ -11,7 +12,20 @@ from hedgehaul.problems.method import Plan
 _MOST_SHOWN = 10
 
 
-def checked(instance: Instance, plan: Plan) -> Schedule:
+def to_tables(instance: Instance, schedule: Schedule) -> Plan:
+    """A whole schedule under the user's names, by day."""
+    table = pd.DataFrame(
+        {
+            "demand": instance.demands[schedule.demands(instance)],
+            "day": instance.days[instance.dates.item[schedule.docks.date]],
+            "location": instance.locations[schedule.docks.location],
+            "supplier": instance.suppliers[instance.sources.item[schedule.sources]],
+        }
+    )
+    return {"schedule": table.sort_values("day", kind="stable", ignore_index=True)}
+
+
+def from_tables(instance: Instance, plan: Plan) -> Schedule:
     """The plan as a schedule. Raises InfeasiblePlan with the limits that it breaks."""
     table = plan["schedule"]
     names = table["demand"]

@@ -7,9 +7,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from hedgehaul.problems.deployment.checking import checked
-from hedgehaul.problems.deployment.data import Instance, Ints, Names
+from hedgehaul.problems.arrays import Ints
+from hedgehaul.problems.deployment.data import Instance, Names
+from hedgehaul.problems.deployment.plan import from_tables
 from hedgehaul.problems.deployment.schedule import Schedule
+from hedgehaul.problems.exhibit import shortened
 from hedgehaul.problems.method import Plan
 
 #: Beyond any of these, cells show how many demands dock rather than which.
@@ -18,7 +20,7 @@ _MOST_TICKS = 30
 
 
 def draw_plan(instance: Instance, plan: Plan) -> Figure:
-    schedule = checked(instance, plan)
+    schedule = from_tables(instance, plan)
     rows, days = max(len(instance.locations), 1), max(len(instance.days), 1)
     count = np.bincount(schedule.docks.slots(instance), minlength=rows * days).reshape(rows, days)
     lines = rows * max(int(count.max()), 1)
@@ -70,13 +72,13 @@ def _name_demands(
         top = row - 0.45 + height * drawn[row, day]
         drawn[row, day] += 1
         ax.add_patch(Rectangle((day - 0.47, top), 0.94, height, fc=colours[source], ec="white"))
-        name = _short(instance.demands[demand], letters)
+        name = shortened(instance.demands[demand], letters)
         ax.text(day, top + height / 2, name, ha="center", va="center", size=8, parse_math=False)
     ax.hlines(np.arange(1, len(count)) - 0.5, -0.5, count.shape[1], color="0.9", linewidth=0.8)
     if len(used := np.unique(supplier)):
         legend = figure.legend(
             [Patch(color=colours[each]) for each in used],
-            [_short(name, 20) for name in instance.suppliers[used]],
+            [shortened(name, 20) for name in instance.suppliers[used]],
             title="supplier",
             loc="outside lower center",
             ncols=5,
@@ -88,8 +90,4 @@ def _name_demands(
 
 def _ticks(names: Names) -> tuple[Ints, list[str]]:
     shown = np.arange(0, len(names), max(-(-len(names) // _MOST_TICKS), 1))
-    return shown, [_short(str(name), 24) for name in names[shown]]
-
-
-def _short(name: str, letters: int) -> str:
-    return name if len(name) <= letters else name[: letters - 1] + "…"
+    return shown, [shortened(str(name)) for name in names[shown]]

@@ -3,19 +3,32 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from hedgehaul.problems.arrays import Bools
 from hedgehaul.problems.method import Plan
-from hedgehaul.problems.stocking.demand import Bools, Floats
-from hedgehaul.problems.stocking.instance import Instance
-from hedgehaul.problems.stocking.plan import ItemPlan
-from hedgehaul.problems.stocking.reading import from_tables
+from hedgehaul.problems.stocking.data import Instance
+from hedgehaul.problems.stocking.plan import ItemPlan, from_tables
 from hedgehaul.problems.stocking.rules import Rules
 from hedgehaul.problems.stocking.zones import Zones
+from hedgehaul.solver.solution import Floats
 
 _CUSTOMER, _OPEN, _CLOSED = "#0072b2", "#d55e00", "#999999"
 _MAX_LABELS = 20
 _MAX_BARS = 40
+
+
+def draw_plan(instance: Instance, plan: Plan) -> Figure:
+    if not has_places(instance):
+        figure = Figure(figsize=(7, 1.5 + 0.25 * min(len(instance.warehouses), 40)))
+        _draw_stock(figure.subplots(), instance, plan)
+    else:
+        figure = Figure(figsize=(7, 6))
+        draw_map(figure.subplots(), instance, plan, named=True)
+        figure.legend(handles=map_key(), loc="outside lower center", ncols=4, fontsize="small")
+    figure.set_layout_engine("constrained")
+    return figure
 
 
 def has_places(instance: Instance) -> bool:
@@ -81,7 +94,7 @@ def map_key() -> list[Line2D]:
     ]
 
 
-def draw_stock(axes: Axes, instance: Instance, plan: Plan) -> None:
+def _draw_stock(axes: Axes, instance: Instance, plan: Plan) -> None:
     stock = np.array([item.stock for item in from_tables(instance, plan)[1]])
     shown = np.sort(np.argsort(-stock.sum(axis=0), kind="stable")[:_MAX_BARS])
     places, stock = np.arange(len(shown)), stock[:, shown]

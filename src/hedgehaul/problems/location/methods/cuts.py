@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hedgehaul.algorithms.context import Context
+from hedgehaul.problems.arrays import Bools
 from hedgehaul.problems.location.allowance import heaviest
 from hedgehaul.problems.location.market import Market
 from hedgehaul.problems.location.shipping import Shipping
@@ -76,7 +76,7 @@ class Separator:
         slopes = np.concatenate([opening, rents.sum(axis=0)])
         return Cut(float(np.vdot(floor, demand)), slopes, fall)
 
-    def _load(self, used: NDArray[np.bool_]) -> None:
+    def _load(self, used: Bools) -> None:
         """Keep in the LP the facilities in use, and not too many others."""
         self._idle = self._idle + 1 if self._loaded.sum() > 2 * used.sum() + 8 else 0
         if (used & ~self._loaded).any() or self._idle > 50:

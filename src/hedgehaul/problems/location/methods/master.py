@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hedgehaul.algorithms.context import Context
-from hedgehaul.problems.location.cuts import Cut
-from hedgehaul.problems.location.first_stage import first_stage
 from hedgehaul.problems.location.market import Market
+from hedgehaul.problems.location.methods.cuts import Cut
+from hedgehaul.problems.location.methods.first_stage import first_stage
 from hedgehaul.solver.solution import Floats, SolverError
 
 

@@ -12,10 +12,13 @@ from scipy.cluster.hierarchy import leaves_list, linkage
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import squareform
 
+from hedgehaul.problems.arrays import Ints
+from hedgehaul.problems.exhibit import shortened
 from hedgehaul.problems.method import Plan
-from hedgehaul.problems.network.data import Floats, Ints, Network
+from hedgehaul.problems.network.data import Network
 from hedgehaul.problems.network.design import Design
-from hedgehaul.problems.network.plan import from_plan
+from hedgehaul.problems.network.plan import from_tables
+from hedgehaul.solver.solution import Floats
 
 ALONE, SHARED, WAITING, AT_RISK = "#8c9aa5", "#0072B2", "#E69F00", "#D55E00"
 MOST_NAMED = 12  # commodities; more names would hide the lines
@@ -25,7 +28,7 @@ MOST_ROWS = 60  # terminals with a label
 
 def draw_plan(network: Network, plan: Plan) -> Figure:
     """Terminals down the side and time across, under nominal travel times."""
-    design = from_plan(network, plan)
+    design = from_tables(network, plan)
     arcs, commodities = network.arcs, network.commodities
     terminals = _terminals(design)
     row = np.zeros(len(network.nodes))
@@ -58,7 +61,7 @@ def draw_plan(network: Network, plan: Plan) -> Figure:
         _name_arrivals(axes, design, ends)
 
     step = -(-len(terminals) // MOST_ROWS)
-    labels = [_short(network.nodes[node]) for node in terminals]
+    labels = [shortened(network.nodes[node]) for node in terminals]
     axes.set_yticks(range(0, len(terminals), step), labels[::step])
     axes.set(xlabel="time (the instance's unit)", ylabel="terminal")
     axes.set_ylim(len(terminals) - 0.4, -0.6)
@@ -77,7 +80,7 @@ def _name_arrivals(axes: Axes, design: Design, ends: Floats) -> None:
         clear = (letters + 1) * network.horizon / LETTERS_ACROSS
         if not labels or labels[-1][1] != row or time - labels[-1][0] > clear:
             labels.append((time, row, []))
-        labels[-1][2].append(_short(network.commodities.names[commodity]))
+        labels[-1][2].append(shortened(network.commodities.names[commodity]))
     for time, row, names in labels:
         text = textwrap.fill(", ".join(names), LABEL_WIDTH)
         label = axes.annotate(text, (time, row), (4, 4), textcoords="offset points", size=7)
@@ -92,10 +95,6 @@ def _terminals(design: Design) -> Ints:
     apart = shortest_path(graph, directed=False, indices=used)[:, used]
     apart = squareform(np.minimum(apart, arcs.travel_time.sum()), checks=False)
     return used[leaves_list(linkage(apart, "average", optimal_ordering=True))]
-
-
-def _short(name: str) -> str:
-    return name if len(name) <= 24 else name[:23] + "…"
 
 
 def _key() -> list[Line2D]:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hedgehaul.algorithms.context import Context
-from hedgehaul.problems.location.cuts import Separator
 from hedgehaul.problems.location.market import Market
-from hedgehaul.problems.location.master import Master, Vertex
+from hedgehaul.problems.location.methods.cuts import Separator
+from hedgehaul.problems.location.methods.master import Master, Vertex
 from hedgehaul.solver.solution import Floats
 
 # Rounds of cuts before branching, at the root and at other nodes.

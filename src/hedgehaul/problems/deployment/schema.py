@@ -1,0 +1,105 @@
+"""The tables of a deployment instance and of its plan."""
+
+from hedgehaul.problems.columns import amount
+from hedgehaul.tables.schema import Column, Schema, Table
+
+_DEMAND = Column("demand", "name", "A demand.", references="demands.demand")
+_LOCATION = Column("location", "name", "A location.", references="locations.location")
+_SUPPLIER = Column("supplier", "name", "A supplier.", references="suppliers.supplier")
+_DAY = Column("day", "integer", "The day's number in the planning calendar.", minimum=0)
+
+
+SCHEMA = Schema(
+    "deployment",
+    (),
+    (
+        Table(
+            "demands",
+            "The requests for servers. Each is one deployment, such as a cluster.",
+            (
+                Column("demand", "name", "The demand's name."),
+                amount("unmet_cost", "What it costs to leave the demand unmet."),
+                Column(
+                    "probability",
+                    "number",
+                    "How likely the demand is to come. Blank means that it is certain.",
+                    required=False,
+                    default=1.0,
+                    minimum=0,
+                    maximum=1,
+                ),
+            ),
+            key=("demand",),
+        ),
+        Table(
+            "locations",
+            "The places where servers can stand.",
+            (
+                Column("location", "name", "The location's name."),
+                amount("capacity", "How many deployments it has room for, over all days."),
+            ),
+            key=("location",),
+        ),
+        Table(
+            "suppliers",
+            "Those who can deliver servers.",
+            (
+                Column("supplier", "name", "The supplier's name."),
+                amount("stock", "How many deployments it can supply, over all days."),
+            ),
+            key=("supplier",),
+        ),
+        Table(
+            "groups",
+            "The locations that share a dock or a crew: a hall, a site, a region.",
+            (Column("group", "name", "The group's name, on one row for each member."), _LOCATION),
+            key=("group", "location"),
+            required=False,
+        ),
+        Table(
+            "throughput",
+            "The daily limits of the groups. A group has no limit on a day that is not listed.",
+            (
+                Column("group", "name", "A group.", references="groups.group"),
+                _DAY,
+                amount("capacity", "How many deployments the group can dock on that day."),
+            ),
+            key=("group", "day"),
+            required=False,
+            matrix=("group", "day", "capacity"),
+        ),
+        Table(
+            "dock_costs",
+            "The days on which each demand may dock. Other days are not allowed.",
+            (_DEMAND, _DAY, amount("cost", "The cost of docking on that day, early or late.")),
+            key=("demand", "day"),
+            matrix=("demand", "day", "cost"),
+        ),
+        Table(
+            "demand_locations",
+            "The locations that suit each demand.",
+            (_DEMAND, _LOCATION),
+            key=("demand", "location"),
+        ),
+        Table(
+            "demand_suppliers",
+            "The suppliers that can serve each demand.",
+            (_DEMAND, _SUPPLIER, amount("cost", "The cost of shipping from that supplier.")),
+            key=("demand", "supplier"),
+            matrix=("demand", "supplier", "cost"),
+        ),
+    ),
+)
+
+PLAN = Schema(
+    "deployment",
+    (),
+    (
+        Table(
+            "schedule",
+            "The demands that are met. A demand that is not listed is left unmet.",
+            (_DEMAND, _DAY, _LOCATION, _SUPPLIER),
+            key=("demand",),
+        ),
+    ),
+)
