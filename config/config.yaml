@@ -29,7 +29,9 @@ experiments:
       - generate:
           facilities: 5
           customers: 8
-          fixed_cost: [[0, 15000]]
+          price: [[1.9, 1.9]]
+          capacity_cost: [[0.4, 0.7]]
+          fixed_cost: [[0, 4000]]
           deviation: 0.45
           budget: [1, 2, 4, 6]
     methods: [nominal, fvb, rfvb1, rfvb2, aarc, elaarc, ccg]
@@ -54,7 +56,7 @@ experiments:
 
   - problem: network
     instances:
-      - generate: {commodities: 12, budget: [1, 3]}
+      - generate: {commodities: 10, budget: 2}
   - problem: network
     instances:
       - example: true
