@@ -1,5 +1,6 @@
 """The contracts' calendar, and what the methods spend and ship."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -33,11 +34,14 @@ def exhibits(study: StudyView) -> Iterator[Exhibit]:
     keys = [priced.group, priced.label.rename("method")]
     costs = priced[[f"metric.{name}_cost" for name in _COMPONENTS]].set_axis(_COMPONENTS, axis=1)
     shares = 100 * costs.div(costs.sum(axis=1).replace(0, np.nan), axis=0)
+    common = _on_common_instances(priced)
     yield Exhibit(
         "cost-shares",
         "Where the money goes",
-        "Each component's share of the expected cost, as a mean over the method's runs.",
-        _draw_shares(shares.groupby(keys[1]).mean().head(_MOST_BARS)),
+        "Each component's share of the expected cost. Every bar is a mean over the same instances: "
+        f"those on which the most methods were priced, {common.instance.nunique():,} of "
+        f"{priced.instance.nunique():,}.",
+        _draw_shares(shares.loc[common.index].groupby(common.label).mean().head(_MOST_BARS)),
     )
     yield Exhibit(
         "cost-components",
@@ -62,6 +66,14 @@ def exhibits(study: StudyView) -> Iterator[Exhibit]:
             f"The capacity that {best.label} books on {best.instance}.",
             draw_plan(study.instance(best.run_id), plan),
         )
+
+
+def _on_common_instances(priced: pd.DataFrame) -> pd.DataFrame:
+    """The runs on the instances that have the most labels; of several such sets, the commonest."""
+    labels = {instance: frozenset(runs.label) for instance, runs in priced.groupby("instance")}
+    counts = Counter(labels.values())
+    fullest = max(counts, key=lambda each: (len(each), counts[each]))
+    return priced[priced.instance.isin([name for name in labels if labels[name] == fullest])]
 
 
 def _draw_shares(shares: pd.DataFrame) -> Figure:
