@@ -62,7 +62,9 @@ def draw_map(axes: Axes, instance: Instance, plan: Plan, named: bool = False) ->
     if named and len(customers) <= 2 * _MAX_LABELS:
         for name, place in zip(instance.customers, customers, strict=True):
             _label(axes, name, place, _CUSTOMER, below=False)
-    axes.set(xlabel="West to east", ylabel="South to north")
+    axes.set(
+        xlabel="West to east (the instance's units)", ylabel="South to north (the instance's units)"
+    )
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.08)
     axes.grid(False)
