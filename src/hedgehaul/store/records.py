@@ -118,12 +118,6 @@ def read_evaluation(path: Path) -> EvaluationRecord:
         return _restore(EvaluationRecord, head, evaluation=evaluation)
 
 
-def read_head(path: Path) -> dict[str, Any]:
-    """A record's plain fields and its "kind", without its tables and arrays."""
-    with open_archive(Path(path)) as archive:
-        return archive.head
-
-
 def intact(path: Path) -> bool:
     """Whether the file is there and all of it reads back as it was written."""
     try:

@@ -126,7 +126,8 @@ def _figure(study: ProblemView, pairs: pd.DataFrame, labels: list[str], base: st
         if len(own) <= _MOST_INTERVALS:
             axes.errorbar(own["percent"], heights, xerr=own["percent_half_width"], **look)
         else:
-            axes.plot(own["percent"], heights, **look | {"markersize": 2, "alpha": 0.5})
+            look |= {"markersize": 2, "alpha": 0.5}
+            axes.plot(own["percent"], heights, **look)
         mean = own.groupby("instance")["percent"].mean().mean()
         axes.vlines(mean, row - 0.42, row + 0.42, color="black", linewidth=1.6, zorder=4)
     axes.axvline(0, color=study.colour(base), linewidth=1, zorder=1)
