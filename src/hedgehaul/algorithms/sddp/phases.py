@@ -45,6 +45,7 @@ class Phases:
         self.crew = Crew(problem, context, schedule.stage_tree)
         self.design = np.zeros(len(problem.design.costs))
         self.bound = -np.inf
+        self._milp_seconds = schedule.milp_seconds
         self.iterations = 0
         self.cut_short = False
 
@@ -53,10 +54,12 @@ class Phases:
         schedule, context = self._schedule, self._context
         whole = schedule.relaxed_seconds + schedule.integer_seconds + schedule.milp_seconds
         scale = min(context.remaining / whole, 1.0)
+        self._milp_seconds = scale * schedule.milp_seconds
         with context.within(scale * schedule.relaxed_seconds):
             self._phase(integer=False)
-        with context.within(context.remaining - scale * schedule.milp_seconds):
+        with context.within(context.remaining - self._milp_seconds):
             self._phase(integer=True, seconds=schedule.integer_seconds)
+        self._milp_seconds = schedule.milp_seconds
         if not context.expired:
             self._choose(integer=True)
         self.cut_short |= context.expired
@@ -76,7 +79,7 @@ class Phases:
     def _choose(self, integer: bool) -> Choice | None:
         design = self._problem.design
         if integer:
-            choice: Choice | None = self.master.solve_milp(self._schedule.milp_seconds, self.design)
+            choice: Choice | None = self.master.solve_milp(self._milp_seconds, self.design)
         else:
             choice = self.master.solve(np.zeros(len(design.costs)), design.maximum)
         if choice is not None:
