@@ -1,5 +1,5 @@
 # The integrality gap of server deployment scheduling, and what the two roundings keep of the
-# relaxation, against tightness and size. docs/problems/deployment.md discusses the results.
+# relaxation, against tightness and size. docs/reproduction.md discusses the results.
 name: deployment
 title: Server deployment scheduling
 time_limit: 60

@@ -1,5 +1,5 @@
 # Nominal, robust and satisficing plans over budgets and targets, and what each acceleration is
-# worth. docs/problems/network.md discusses the results.
+# worth. docs/reproduction.md discusses the results.
 name: network
 title: Robust service network design
 time_limit: 120

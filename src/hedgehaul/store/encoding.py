@@ -52,12 +52,17 @@ def decode_tables(text: str | bytes) -> dict[str, pd.DataFrame]:
     tables = {}
     for name, table in json.loads(text).items():
         cells = list(zip(*table["rows"], strict=True)) or [()] * len(table["columns"])
-        columns = {
-            place: pd.Series(list(values), dtype=kind)
-            for place, (kind, values) in enumerate(zip(table["types"], cells, strict=True))
-        }
-        tables[name] = pd.DataFrame(columns).set_axis(table["columns"], axis="columns")
+        columns = dict(enumerate(map(_column, cells, table["types"])))
+        tables[name] = frame = pd.DataFrame(columns, copy=False)
+        frame.columns = table["columns"]
     return tables
+
+
+def _column(values: tuple[Any, ...], kind: str) -> Any:
+    """A Series takes many times as long to make as an array, which serves for plain numbers."""
+    if kind in ("float64", "int64", "bool"):
+        return np.array(values, dtype=kind)
+    return pd.Series(list(values), dtype=kind)
 
 
 def _type(column: pd.Series) -> str:

@@ -1,6 +1,7 @@
 """What every rule runs: `python -m hedgehaul.study JOB.json --threads N`."""
 
 import argparse
+import gc
 import os
 import signal
 import sys
@@ -41,3 +42,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+    gc.freeze()  # Or Python would walk every library's objects before it exits.
