@@ -1,12 +1,14 @@
 """Names that tell a study's runs of one method apart."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from hedgehaul.store.encoding import dumps
 
 Run = dict[str, Any]
+
+_FEW = 3
 
 
 def name_runs(runs: list[Run]) -> None:
@@ -18,8 +20,12 @@ def name_runs(runs: list[Run]) -> None:
     for alike in _groups(runs, lambda run: (run["problem"], run["method"])):
         names = dict.fromkeys(name for run in alike for name in run["options"])
         varied = [n for n in names if len({repr(run["options"].get(n)) for run in alike}) > 1]
+        usual = _usual(alike, varied) if len(varied) > _FEW else {}
         for run in alike:
-            shown = [_setting(name, run["options"].get(name)) for name in varied]
+            values = {name: run["options"].get(name) for name in varied}
+            shown = [
+                _setting(n, value) for n, value in values.items() if usual.get(n) != repr(value)
+            ]
             run["variant"] = run["label"] or " ".join([run["method"], *shown])
     for alike in _groups(runs, lambda run: (run["problem"], run["variant"])):
         repeats = _groups(alike, lambda run: (run["instance"], run["solver"]))
@@ -31,6 +37,13 @@ def name_runs(runs: list[Run]) -> None:
         several = len({run["solver"] for run in alike}) > 1
         for run in alike:
             run["label"] = f"{run['variant']} ({run['solver']})" if several else run["variant"]
+
+
+def _usual(runs: list[Run], names: list[str]) -> dict[str, str]:
+    """The values that most variants have, which the names in an ablation can leave out."""
+    variants = {tuple(repr(run["options"].get(name)) for name in names) for run in runs}
+    counts = Counter(pair for values in variants for pair in zip(names, values, strict=True))
+    return {name: value for (name, value), count in counts.items() if 2 * count > len(variants)}
 
 
 def _groups(runs: list[Run], key: Callable[[Run], Any]) -> Iterable[list[Run]]:

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -156,3 +157,17 @@ def test_a_vast_supplier_does_not_loosen_the_checks(edited, solve, price):
     loads = outcome.policy["loads_0"] - 1
     with pytest.raises(InfeasiblePlan):
         price(instance, replace(outcome, policy=outcome.policy | {"loads_0": loads}))
+
+
+@pytest.mark.parametrize("without", ["cuts", "loads"])
+def test_a_rule_stored_in_format_1_still_works(without, irregular, best, expected, price):
+    """Its arrays follow the order of the state and of the departures, which must not change."""
+    with np.load(Path(__file__).parent / "format1" / "irregular-rule.npz") as stored:
+        policy = {key: stored[key] for key in stored if not key.startswith(without)}
+    plan = {
+        "contracts": pd.DataFrame(
+            {"bid": irregular.instance.bids.names, "capacity": policy["design"]}
+        )
+    }
+    cost = price(irregular.instance, replace(best, plan=plan, policy=policy)).mean
+    assert cost == pytest.approx(expected["freight-irregular"]["optimum"], rel=1e-4)
