@@ -1,5 +1,6 @@
 """The default method: one search over the bids, with SDDP passes at its nodes."""
 
+import logging
 import math
 
 import numpy as np
@@ -20,6 +21,7 @@ from hedgehaul.problems.freight.model import Form
 from hedgehaul.problems.freight.policy import trained_rule
 from hedgehaul.problems.method import Status
 
+_log = logging.getLogger(__name__)
 _PASSES = 160
 # The share of a time limit that is kept for training the best contracts' policy.
 _RESERVE = 0.12
@@ -93,6 +95,8 @@ class _Run:
             self._rounds += 1
             self._tell()
             gaps.append(max(search.estimate - self._bound, 0.0))
+            if self._exact is None and math.isfinite(gaps[-1]) and self._bound > 0:
+                _log.info("estimated gap %.2g %%, not yet proved", 100 * gaps[-1] / self._bound)
             if gaps[-1] <= self._tolerance and self._train() - self._bound <= self._tolerance:
                 return not self._context.expired or self._exact is not None
             if patience and len(gaps) > patience and min(gaps) >= 0.9 * min(gaps[:-patience]):
