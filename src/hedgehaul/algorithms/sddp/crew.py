@@ -40,6 +40,10 @@ class Crew:
             self._deck = stratified_paths(weights, count, self._random).tolist()
         return self._deck.pop()
 
+    def set_design(self, design: Floats) -> None:
+        for chain in self.chains:
+            chain.set_design(design)
+
     def map(self, work: Callable[[Chain, Task], Result], tasks: Sequence[Task]) -> list[Result]:
         def share(member: int) -> list[Result]:
             return [work(self.chains[member], task) for task in tasks[member :: self.size]]

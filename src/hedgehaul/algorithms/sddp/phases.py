@@ -45,7 +45,6 @@ class Phases:
         self.crew = Crew(problem, context, schedule.stage_tree)
         self.design = np.zeros(len(problem.design.costs))
         self.bound = -np.inf
-        self._milp_seconds = schedule.milp_seconds
         self.iterations = 0
         self.cut_short = False
 
@@ -54,32 +53,30 @@ class Phases:
         schedule, context = self._schedule, self._context
         whole = schedule.relaxed_seconds + schedule.integer_seconds + schedule.milp_seconds
         scale = min(context.remaining / whole, 1.0)
-        self._milp_seconds = scale * schedule.milp_seconds
+        milp_seconds = scale * schedule.milp_seconds
         with context.within(scale * schedule.relaxed_seconds):
-            self._phase(integer=False)
-        with context.within(context.remaining - self._milp_seconds):
-            self._phase(integer=True, seconds=schedule.integer_seconds)
-        self._milp_seconds = schedule.milp_seconds
+            self._phase(False, milp_seconds)
+        with context.within(min(context.remaining - milp_seconds, schedule.integer_seconds)):
+            self._phase(True, milp_seconds)
         if not context.expired:
-            self._choose(integer=True)
+            self._choose(True, schedule.milp_seconds)
         self.cut_short |= context.expired
 
-    def _phase(self, integer: bool, seconds: float = np.inf) -> None:
+    def _phase(self, integer: bool, milp_seconds: float) -> None:
         schedule, context = self._schedule, self._context
         calm, previous = 0, -np.inf
-        with context.within(seconds):
-            while calm < schedule.patience and not context.expired:
-                if (choice := self._choose(integer)) is None:
-                    break
-                self._iterate(self._lift_master(choice, integer))
-                slow = self.bound - previous <= schedule.progress * abs(self.bound)
-                calm, previous = calm + 1 if slow else 0, self.bound
+        while calm < schedule.patience and not context.expired:
+            if (choice := self._choose(integer, milp_seconds)) is None:
+                break
+            self._iterate(self._lift_master(choice, integer))
+            slow = self.bound - previous <= schedule.progress * abs(self.bound)
+            calm, previous = calm + 1 if slow else 0, self.bound
         self.cut_short |= integer and calm < schedule.patience
 
-    def _choose(self, integer: bool) -> Choice | None:
+    def _choose(self, integer: bool, milp_seconds: float) -> Choice | None:
         design = self._problem.design
         if integer:
-            choice: Choice | None = self.master.solve_milp(self._milp_seconds, self.design)
+            choice: Choice | None = self.master.solve_milp(milp_seconds, self.design)
         else:
             choice = self.master.solve(np.zeros(len(design.costs)), design.maximum)
         if choice is not None:
@@ -108,8 +105,7 @@ class Phases:
     def _iterate(self, design: Floats) -> None:
         crew, context = self.crew, self._context
         self.iterations += 1
-        for chain in crew.chains:
-            chain.set_design(design)
+        crew.set_design(design)
         draws = [
             self._random.choice(len(s.probabilities), self._schedule.samples, p=s.probabilities)
             for s in self._problem.stages

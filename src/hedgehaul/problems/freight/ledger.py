@@ -92,10 +92,16 @@ def post(
     return Ledger(net, stock, backlog, contract, spot, costs, after)
 
 
-def check(instance: Instance, number: int, capacity: Floats, loads: Floats, net: Floats) -> None:
+def tolerance(instance: Instance) -> float:
+    """By how much a quantity may pass its limit: the `slack` of `check`."""
+    return _TOLERANCE * USUAL_DEMAND * Units.of(instance).quantity
+
+
+def check(
+    instance: Instance, number: int, capacity: Floats, loads: Floats, net: Floats, slack: float
+) -> None:
     """Raise InfeasiblePlan for the first limit that a stage breaks in any case."""
     sites, ways, stage = instance.sites, instance.departures[number], instance.stages[number]
-    slack = _TOLERANCE * USUAL_DEMAND * Units.of(instance).quantity
     room = np.where(ways.is_contract, ways.bids @ capacity, np.inf)
     for way in np.flatnonzero(~((loads >= -slack) & (loads <= room + slack)).all(axis=0)):
         raise InfeasiblePlan(

@@ -13,7 +13,7 @@ from hedgehaul.algorithms.sddp.training import WHOLE_TREE
 from hedgehaul.problems.arrays import Ints
 from hedgehaul.problems.freight.data import Instance
 from hedgehaul.problems.freight.dispatch import Dispatcher
-from hedgehaul.problems.freight.ledger import check, opening, post
+from hedgehaul.problems.freight.ledger import check, opening, post, tolerance
 from hedgehaul.problems.freight.policy import Rule
 from hedgehaul.solver.solution import Floats
 
@@ -46,10 +46,11 @@ def simulate(
 ) -> Tally:
     """Raises InfeasiblePlan."""
     dispatcher = Dispatcher(instance, rule, context) if rule.loads is None else None
+    slack = tolerance(instance)
 
     def batch(first: int) -> Tally:
         part = slice(first, first + _BATCH)
-        return _follow(instance, rule, dispatcher, paths[part], weights[part])
+        return _follow(instance, rule, dispatcher, paths[part], weights[part], slack)
 
     with ThreadPoolExecutor(context.threads) as pool:
         tallies = list(pool.map(batch, range(0, len(paths), _BATCH)))
@@ -61,7 +62,12 @@ def simulate(
 
 
 def _follow(
-    instance: Instance, rule: Rule, dispatcher: Dispatcher | None, paths: Ints, weights: Floats
+    instance: Instance,
+    rule: Rule,
+    dispatcher: Dispatcher | None,
+    paths: Ints,
+    weights: Floats,
+    slack: float,
 ) -> Tally:
     position, case = opening(instance), np.zeros(len(paths), dtype=np.int64)
     nodes = np.zeros(1, dtype=np.int64)
@@ -79,7 +85,7 @@ def _follow(
             nodes = nodes[parents] * count + scenarios
             loads = rule.loads[number][nodes]
         ledger = post(instance, number, position, stage.volumes[scenarios], loads)
-        check(instance, number, rule.capacity, loads, ledger.net)
+        check(instance, number, rule.capacity, loads, ledger.net, slack)
         shares = np.bincount(case, weights)
         for name, amounts in ledger.costs.items():
             costs[name] = costs.get(name, 0.0) + float(shares @ amounts)

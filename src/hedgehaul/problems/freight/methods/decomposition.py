@@ -35,9 +35,11 @@ class Decomposition:
         """Price the stock at this design, then yield a bound and a design after each round."""
         context = self._context
         prices = self._price(crew, design)
+        if prices is None:
+            return
         searches: dict[int, Search] = {}
         for customer in self._customers:
-            if prices is None or context.expired:
+            if context.expired:
                 return
             if customer not in self._alone:
                 self._alone[customer] = formulate(self._instance, Form(True), customer=customer)
@@ -45,7 +47,6 @@ class Decomposition:
             searches[customer] = Search(
                 prices.tolled(customer, alone), context, design[alone.bids], threads=1
             )
-        assert prices is not None
         share, unsettled = tolerance / len(searches), list(searches.values())
         with ThreadPoolExecutor(context.threads) as pool:
             for _ in range(_ROUNDS):
@@ -60,8 +61,7 @@ class Decomposition:
 
     def _price(self, crew: Crew, design: Floats) -> Prices | None:
         """The mean marginal cost of stock under the joint policy, averaged with earlier prices."""
-        for chain in crew.chains:
-            chain.set_design(design)
+        crew.set_design(design)
         found = crew.map(
             lambda chain, path: None if self._context.expired else stock_slopes(chain, path),
             [crew.path() for _ in range(_PATHS)],
