@@ -129,6 +129,17 @@ def test_help_imports_nothing_heavy():
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
 
 
+def test_solving_imports_nothing_slow_that_it_does_not_need():
+    code = (
+        "import sys, hedgehaul\n"
+        f"assert hedgehaul.solve({str(INSTANCES / 'location')!r}, samples=2).plan\n"
+        "assert not {'scipy.stats', 'matplotlib', 'duckdb', 'openpyxl'} & set(sys.modules)\n"
+        "from pyomo.common.dependencies import scipy\n"
+        "assert scipy.sparse.csr_array is sys.modules['scipy'].sparse.csr_array"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
 @pytest.mark.parametrize("problem", registry.names())
 def test_every_table_that_may_be_a_matrix_reads_as_its_list_does(problem, tmp_path):
     listed = load(INSTANCES / problem)

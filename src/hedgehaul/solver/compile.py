@@ -82,7 +82,7 @@ class Compiler:
 
         Raises ValueError, which names it, for anything that is not linear or mixed-integer.
         """
-        # Pyomo takes a second to import, which only those who have a model should pay.
+        # Pyomo is slow to import, which only those who have a model should pay.
         import pyomo.environ as pyo
 
         check_components(block)
