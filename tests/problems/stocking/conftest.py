@@ -11,7 +11,7 @@ from hedgehaul.algorithms.context import Context
 from hedgehaul.core.evaluation import Trial
 from hedgehaul.core.loading import from_dataset
 from hedgehaul.core.run import run_evaluation
-from hedgehaul.problems.stocking import PROBLEM
+from hedgehaul.problems.stocking import PROBLEM, decide
 from hedgehaul.problems.stocking.generate import Settings, generate
 from hedgehaul.tables.dataset import Dataset
 
@@ -218,8 +218,59 @@ def solve():
 
 
 @pytest.fixture(scope="session")
+def solved(tiny, solve):
+    """(outcome, trace) of a method on the tiny instance of a seed."""
+
+    @cache
+    def run(seed, name, **options):
+        context = Context(gap=1e-9)
+        return solve(tiny(seed)[0], name, context, **options), context.trace
+
+    return run
+
+
+@pytest.fixture
+def seed(draw, solver):
+    """For a test that counts its `draw`s on each solver, so that each meets other instances."""
+    return 3 * draw + ["highs", "cplex", "gurobi"].index(solver)
+
+
+@pytest.fixture(scope="session")
 def evaluate():
     def run(instance, plan, samples=20, seed=0):
         return run_evaluation(PROBLEM, instance, Trial(plan, samples), Context(seed=seed))
+
+    return run
+
+
+@pytest.fixture
+def worst_by_decide(monkeypatch):
+    """Every sequence of orders of item A is put to `decide`, and costed from the tables."""
+
+    def run(instance, brute, plan):
+        read = decide.from_tables(instance, plan)
+
+        def to_go(slot, on_hand):
+            if slot not in brute.slots:
+                return 0.0
+            holding = sum(brute.holding[w, "A"] * units for w, units in on_hand.items())
+            return holding + max(cost(slot, on_hand, d) for d in brute.demands("A", slot))
+
+        def cost(slot, on_hand, demand):
+            held = {"warehouse": list(on_hand), "item": "A", "units": list(on_hand.values())}
+            orders = {"customer": brute.customers, "item": "A", "slot": slot, "quantity": demand}
+            tables = {"on_hand": pd.DataFrame(held), "orders": pd.DataFrame(orders)}
+            now, left = Dataset("stocking", {"slot": slot}, tables), dict(on_hand)
+            shipped = decide.decide(instance, plan, {}, now, Context())
+            total = sum(brute.central[c, k] * n for c, k, n in shipped["central"].to_numpy())
+            for w, c, k, units in shipped["local"].to_numpy():
+                total, left[w] = total + brute.lane[w, c, k] * units, left[w] - units
+            assert min(left.values(), default=0) >= 0
+            assert sum(rows["units"].sum() for rows in shipped.values()) == sum(demand)
+            return total + to_go(slot + 1, left)
+
+        with monkeypatch.context() as patch:  # The plan is read once, not for each question.
+            patch.setattr(decide, "from_tables", lambda *_: read)
+            return to_go(1, {w: units for w, _, units in plan["stock"].to_numpy()})
 
     return run

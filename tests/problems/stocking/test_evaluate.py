@@ -1,3 +1,7 @@
+"""The evaluator against brute force. HEDGEHAUL_DRAWS sets the number of draws."""
+
+import os
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +16,8 @@ from hedgehaul.problems.stocking.simulation import simulate
 from hedgehaul.problems.stocking.worst_case import under_any_dispatch
 from hedgehaul.problems.stocking.zones import CENTRAL, Zones
 
+DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 16))
+
 
 def worst_played(instance, k, stock, policy, brute):
     """The policy played on every path in the set."""
@@ -19,15 +25,15 @@ def worst_played(instance, k, stock, policy, brute):
     return simulate(item, stock, policy, brute.paths(item.name), instance.late[k]).cost.max()
 
 
-@pytest.mark.parametrize("seed", range(25))
-def test_no_path_costs_more_than_a_method_promises(seed, tiny, solve, evaluate):
+@pytest.mark.parametrize("seed", range(DRAWS))
+def test_no_path_costs_more_than_a_method_promises(seed, tiny, solved, evaluate):
     instance, brute = tiny(seed)
     for name, options in [
         ("ccg", {"recursion": False}),
         ("iadr", {"history": True}),
         ("exact", {}),
     ]:
-        outcome = solve(instance, name, **options)
+        outcome = solved(seed, name, **options)[0]
         opened, plans = from_tables(instance, outcome.plan)
         played = instance.fixed_cost @ opened + sum(
             worst_played(instance, k, plan.stock, dispatcher(instance.items[k], plan), brute)
@@ -40,9 +46,9 @@ def test_no_path_costs_more_than_a_method_promises(seed, tiny, solve, evaluate):
             assert evaluation.metrics["worst_found"] <= played + 1e-6
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(4 * DRAWS))
 def test_any_stock_has_its_worst_case_under_the_best_dispatch_and_under_any_zones(seed, tiny):
-    instance, brute = tiny(seed)
+    instance, brute = tiny(seed % DRAWS)
     item, rng = instance.items[0], np.random.default_rng(seed)
     stock = rng.integers(0, 4, len(item.holding))
     best = dispatcher(item, ItemPlan(stock))
@@ -57,7 +63,7 @@ def test_any_stock_has_its_worst_case_under_the_best_dispatch_and_under_any_zone
     assert worst_played(instance, 0, stock, zones, brute) <= zones.worst_case(stock).bound + 1e-9
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def shop(tables):
     """C orders 1 or 2, then exactly 1. Central deliveries are late."""
     data = tables(

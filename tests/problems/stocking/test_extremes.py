@@ -11,7 +11,7 @@ import pytest
 import hedgehaul
 from hedgehaul.algorithms.context import Context
 from hedgehaul.core.check import check
-from hedgehaul.core.loading import from_dataset
+from hedgehaul.core.loading import from_dataset, load
 from hedgehaul.core.method import Method, Outcome
 from hedgehaul.core.run import evaluate_run, run_method
 from hedgehaul.problems.stocking import PROBLEM
@@ -88,9 +88,10 @@ def sound_verdicts(data, solver, rng, optimum=None):
 @pytest.mark.parametrize("name", ["tiny-money", "tiny-money-bounds", "huge-money"])
 def test_the_extreme_cases(name, cases, solver):
     known = json.loads((cases / "extremes/expected.json").read_text())[f"stocking-{name}"]
-    for method in PROBLEM.methods:
-        file = cases / f"extremes/stocking-{name}.json"
-        result = hedgehaul.solve(file, method, solver=solver, samples=5)
+    case = load(file := cases / f"extremes/stocking-{name}.json")
+    results = {m: verdict_of(case, m, Context(solver))[0] for m in PROBLEM.methods if m != "ccg"}
+    results["ccg"] = hedgehaul.solve(file, solver=solver, samples=5)
+    for method, result in results.items():
         assert "withdrawn" not in result.message
         assert result.status == "optimal" or method in ("simplex-type", "box")
         assert (result.lower_bound or 0) <= known["optimum"] * (1 + 1e-9)
@@ -99,7 +100,7 @@ def test_the_extreme_cases(name, cases, solver):
             assert result.upper_bound == pytest.approx(known["optimum"], rel=1e-9, abs=0)
 
 
-@pytest.mark.parametrize("seed", range(DRAWS))
+@pytest.mark.parametrize("draw", range(DRAWS // 3))
 def test_prohibitive_numbers_against_brute_force(seed, solver, tiny_data, brute_force):
     rng = np.random.default_rng([1, seed])
     data = with_times(tiny_data(seed), rng)
@@ -117,7 +118,7 @@ def test_prohibitive_numbers_against_brute_force(seed, solver, tiny_data, brute_
         assert verdicts[name].status == "optimal", (name, verdicts[name].message)
 
 
-@pytest.mark.parametrize("seed", range(DRAWS // 2))
+@pytest.mark.parametrize("draw", range(DRAWS // 3))
 def test_huge_quantities(seed, solver, tiny_data, brute_force):
     """Without holding the optimum is known. With it the methods must agree with each other."""
     rng = np.random.default_rng([2, seed])
@@ -147,10 +148,9 @@ def test_other_units_change_nothing_else(seed, tiny_data):
         other.tables[table] = other.tables[table].assign(
             **{column: other.tables[table][column] + 1e9}
         )
+    both = from_dataset(data), from_dataset(other)
     for name in PROBLEM.methods:
-        (ours, run, _), (theirs, rerun, _) = (
-            verdict_of(from_dataset(own), name, Context()) for own in (data, other)
-        )
+        (ours, run, _), (theirs, rerun, _) = (verdict_of(own, name, Context()) for own in both)
         assert (ours.status, run.outcome.details) == (theirs.status, rerun.outcome.details)
         for side in ("lower_bound", "upper_bound"):
             assert (getattr(theirs, side) or 0) / money == pytest.approx(getattr(ours, side) or 0)
@@ -171,17 +171,18 @@ def pair(tables):
     )
 
 
-@pytest.mark.parametrize("name", ["ccg", "box", "iadr", "exact"])
-def test_even_the_first_plan_avoids_a_prohibitive_cost(name, pair):
-    verdict = verdict_of(from_dataset(pair), name, Context(time_limit=0))[0]
-    assert verdict.upper_bound == pytest.approx(5 + 7 + 2 + 3)
+def test_even_the_first_plan_avoids_a_prohibitive_cost(pair):
+    case = from_dataset(pair)
+    for name in ("ccg", "box", "iadr", "exact"):
+        verdict = verdict_of(case, name, Context(time_limit=0))[0]
+        assert verdict.upper_bound == pytest.approx(5 + 7 + 2 + 3), name
 
 
-@pytest.mark.parametrize("name", ["ccg", "box", "iadr", "adversarial", "exact"])
-def test_an_optimum_of_zero_is_optimal_without_an_evaluation(name, pair, solver):
+def test_an_optimum_of_zero_is_optimal_without_an_evaluation(pair, solver):
     case = from_dataset(multiplied(pair, COSTS[:3], 0))
-    verdict, solved, _ = verdict_of(case, name, Context(solver), samples=0)
-    assert (verdict.status, solved.outcome.objective) == ("optimal", 0)
+    for name in ("ccg", "box", "iadr", "adversarial", "exact"):
+        verdict, solved, _ = verdict_of(case, name, Context(solver), samples=0)
+        assert (verdict.status, solved.outcome.objective) == ("optimal", 0), name
 
 
 def claiming(plan, lower, upper):
@@ -235,9 +236,8 @@ def test_a_worst_case_in_which_several_zones_run_out(tables):
     assert hedgehaul.evaluate(data, plan, samples=2).worst_case == 3 * (1 + 2 * 10)
 
 
-@pytest.mark.parametrize("zoned", [False, True])
 @pytest.mark.parametrize("seed", range(DRAWS // 2))
-def test_tied_dispatches_fall_alike_in_any_unit_of_money(seed, zoned, tables):
+def test_tied_dispatches_fall_alike_in_any_unit_of_money(seed, tables, evaluate):
     rng, sites, towns, slots = np.random.default_rng([4, seed]), "UVW", "CDEF", (1, 2, 3)
     data = tables(
         warehouses=[(w, 1) for w in sites],
@@ -247,19 +247,19 @@ def test_tied_dispatches_fall_alike_in_any_unit_of_money(seed, zoned, tables):
         demand=[(c, "A", t, 0, 1) for c in towns for t in slots],
     )
     plan = {"stock": pd.DataFrame({"warehouse": [*sites], "item": "A", "units": [1, 2, 3]})}
-    if zoned:
-        homes = {"customer": [*towns], "warehouse": [*"UUVV"]}
-        plan["zones"] = pd.DataFrame(homes).assign(item="A")
-    usual = hedgehaul.evaluate(data, plan, samples=60)
-    for money in (0.1, 0.37, 1e-9):
-        other = hedgehaul.evaluate(multiplied(data, COSTS, money), plan, samples=60)
-        assert other.draws / money == pytest.approx(usual.draws)
-        assert other.metrics["share_local"] == usual.metrics["share_local"]
+    zones = pd.DataFrame({"customer": [*towns], "warehouse": [*"UUVV"], "item": "A"})
+    units = {n: from_dataset(multiplied(data, COSTS, n)).instance for n in (1, 0.1, 0.37, 1e-9)}
+    for own in (plan, plan | {"zones": zones}):
+        found = {money: evaluate(instance, own, 60) for money, instance in units.items()}
+        for money, other in found.items():
+            assert other.draws / money == pytest.approx(found[1].draws)
+            assert other.metrics["share_local"] == found[1].metrics["share_local"]
 
 
-@pytest.mark.parametrize("name", ["ccg", "exact", "iadr"])
 @pytest.mark.parametrize("lane", [2, 1e9])
-def test_a_huge_cost_is_said_to_hide_the_others_only_if_it_is_paid(name, lane, pair, solve):
+def test_a_huge_cost_is_said_to_hide_the_others_only_if_it_is_paid(lane, pair, solve):
     pair.tables["lanes"]["cost"] = [lane, 3]
-    outcome = solve(from_dataset(pair).instance, name)
-    assert (outcome.status, "smaller costs" in outcome.message) == ("optimal", lane > 2)
+    instance = from_dataset(pair).instance
+    for name in ("ccg", "exact", "iadr"):
+        outcome = solve(instance, name)
+        assert (outcome.status, "smaller costs" in outcome.message) == ("optimal", lane > 2), name

@@ -93,7 +93,7 @@ def test_orders_in_turn_bound_every_stock_and_are_exact_for_one_customer(seed, t
     assert totals == pytest.approx(recursion.solve(alone, most).totals())
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def pair(tables):
     """C is near W, and D near V. In each of two slots one of them orders a unit."""
     lanes = [("W", "C", 1), ("W", "D", 4), ("V", "C", 4), ("V", "D", 1)]
