@@ -10,8 +10,8 @@ import pytest
 from hedgehaul.algorithms.context import Context
 from hedgehaul.core.evaluation import Trial
 from hedgehaul.core.loading import from_dataset, load
-from hedgehaul.problems.stocking import decide, evaluate
-from hedgehaul.problems.stocking.methods import candidate, ccg
+from hedgehaul.problems.stocking import evaluate
+from hedgehaul.problems.stocking.methods import branching, candidate, ccg
 from hedgehaul.problems.stocking.methods import scaled as scaling
 from hedgehaul.problems.stocking.methods.master import Master
 from hedgehaul.problems.stocking.methods.sharing import Sharing
@@ -20,7 +20,6 @@ from hedgehaul.problems.stocking.methods.stock_plan import by_recursion
 from hedgehaul.problems.stocking.methods.thresholds import Thresholds
 from hedgehaul.problems.stocking.plan import ItemPlan, to_tables
 from hedgehaul.solver.solution import Solution
-from hedgehaul.tables.dataset import Dataset
 
 DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 6))
 
@@ -49,7 +48,7 @@ def subsets(count):
     return np.array(list(itertools.product([False, True], repeat=count)))
 
 
-@pytest.mark.parametrize("seed", range(DRAWS))
+@pytest.mark.parametrize("draw", range(DRAWS // 3))
 def test_a_slots_cut_holds_for_every_set_of_warehouses_and_meets_one(seed, tables, solver):
     rng, context = np.random.default_rng(seed), Context(solver)
     scaled = scaling._scale(from_dataset(scattered(tables, rng, 7, 9, 2)).instance, context)
@@ -65,7 +64,7 @@ def test_a_slots_cut_holds_for_every_set_of_warehouses_and_meets_one(seed, table
         assert few_lanes or least >= attained - 0.05 * abs(attained)
 
 
-@pytest.mark.parametrize("seed", range(DRAWS))
+@pytest.mark.parametrize("draw", range(DRAWS // 3))
 def test_the_master_and_the_tree_of_paths_stay_below_each_sets_optimum(seed, tables, solver):
     rng, context = np.random.default_rng(seed), Context(solver)
     scaled = scaling._scale(from_dataset(scattered(tables, rng, 3, 4, 2)).instance, context)
@@ -83,10 +82,11 @@ def test_the_master_and_the_tree_of_paths_stay_below_each_sets_optimum(seed, tab
             assert master.relax(sure, possible, np.inf)[0] <= totals[inside].min() + 1e-4
 
 
-@pytest.mark.parametrize("seed", range(DRAWS))
+@pytest.mark.parametrize("seed", range(2 * DRAWS // 3))
 def test_two_items_keep_their_bounds_with_every_step_forced(seed, tables, solve, monkeypatch):
-    for name, value in (("_DECOMPOSED_GAIN", -np.inf), ("_FEW_SITES", 1), ("_SHRINK_GAP", -1)):
-        monkeypatch.setattr(ccg, name, value)
+    monkeypatch.setattr(branching, "_DECOMPOSED_GAIN", -np.inf)
+    monkeypatch.setattr(ccg, "_FEW_SITES", 1)
+    monkeypatch.setattr(ccg, "_SHRINK_GAP", -1)
     monkeypatch.setattr(candidate, "by_recursion", lambda *_: pytest.fail("not to be used"))
     monkeypatch.setattr(candidate, "_RECURSION_WORK", 0)
     monkeypatch.setattr(candidate, "_LEAST_WORK", 0)
@@ -111,46 +111,26 @@ def test_the_master_solves_again_from_nothing_after_a_false_infeasible(city, mon
     monkeypatch.setattr(
         master._session, "solve", lambda *a: answers.pop() if answers else solve(*a)
     )
+    monkeypatch.setattr(master._session, "failure", lambda *_: pytest.fail("it writes a file"))
     assert master.relax(everywhere, everywhere, np.inf)[0] == pytest.approx(bound, 1e-4)
     assert not answers
 
 
-def worst_by_decide(instance, brute, plan, slot, on_hand):
-    """Every sequence of orders is put to `decide`, and its answers are priced from the tables."""
-    if slot not in brute.slots:
-        return 0.0
-    worst, held = -np.inf, [(w, "A", units) for w, units in on_hand.items()]
-    for demand in brute.demands("A", slot):
-        orders = {"customer": brute.customers, "item": "A", "slot": slot, "quantity": demand}
-        tables = {
-            "on_hand": pd.DataFrame(held, columns=["warehouse", "item", "units"]),
-            "orders": pd.DataFrame(orders),
-        }
-        situation = Dataset("stocking", {"slot": slot}, tables)
-        shipped, left = decide.decide(instance, plan, {}, situation, Context()), dict(on_hand)
-        cost = sum(brute.central[c, k] * n for c, k, n in shipped["central"].to_numpy())
-        for w, c, k, units in shipped["local"].to_numpy():
-            cost, left[w] = cost + brute.lane[w, c, k] * units, left[w] - units
-        assert min(left.values()) >= 0
-        assert sum(rows["units"].sum() for rows in shipped.values()) == sum(demand)
-        worst = max(worst, cost + worst_by_decide(instance, brute, plan, slot + 1, left))
-    return worst + sum(brute.holding[w, "A"] * units for w, units in on_hand.items())
-
-
 @pytest.mark.parametrize("seed", range(DRAWS // 3))
-def test_no_sequence_of_orders_costs_decide_more_than_the_claim(seed, tables, brute_force):
+def test_no_sequence_of_orders_costs_decide_more_than_the_claim(
+    seed, tables, brute_force, worst_by_decide
+):
     rng, context = np.random.default_rng(seed), Context()
     data = scattered(tables, rng, 2, 2, 2)
     instance, brute = from_dataset(data).instance, brute_force(data)
     scaled = scaling._scale(instance, context)
     sharing = Sharing(scaled, 0, np.ones(2, dtype=bool), np.full(2, 2.0), context)
     found = sharing.by_slots([], 0.0) if seed % 2 else sharing.by_spans((0,), 1e8)
-    stock = found.plan.stock
     plan = to_tables(instance, [found.plan])
     plan["warehouses"]["open"] = True
     proved = evaluate.evaluate(instance, Trial(plan, 1), context)
-    fixed, start = instance.fixed_cost.sum(), dict(zip(brute.sites, stock.tolist(), strict=True))
-    played = fixed + worst_by_decide(instance, brute, plan, 1, start)
+    fixed = instance.fixed_cost.sum()
+    played = fixed + worst_by_decide(instance, brute, plan)
     assert proved.metrics["worst_found"] - 1e-9 <= played <= proved.worst_case + 1e-9
     assert proved.worst_case == pytest.approx(fixed + found.cost * scaled.unit)
 

@@ -11,13 +11,15 @@ Sinnl, "Redesigning Benders decomposition for large-scale facility location", Ma
 stock is needed; they come from the sets of warehouses that have been examined.
 """
 
+from contextlib import suppress
+
 import numpy as np
 import pyomo.environ as pyo
 from scipy.sparse import csr_array, vstack
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.algorithms.scaling import SOLVER_NOISE
-from hedgehaul.algorithms.timing import check_time, solve_in_time
+from hedgehaul.algorithms.timing import OutOfTime, check_time, solve_in_time
 from hedgehaul.core.arrays import Bools, Ints
 from hedgehaul.problems.stocking.item import Item
 from hedgehaul.problems.stocking.methods.scaled import Scaled
@@ -130,12 +132,17 @@ class Master:
         return bound, values[self._open]
 
     def _solve(self) -> float:
-        """The LP is always feasible, but after many warm solves a solver may fail to see it."""
-        try:
-            return solve_in_time(self._session, self._context).bound or 0.0
-        except SolverError:
-            self._session.restart()
-            return solve_in_time(self._session, self._context).bound or 0.0
+        """The LP is always feasible, but after many warm solves a solver may fail to see it.
+
+        Only a failure after a restart is an error, for which the model is written to a file.
+        """
+        if (seconds := self._context.remaining) <= 0:
+            raise OutOfTime
+        with suppress(SolverError):
+            if (solution := self._session.solve(seconds, 0.0)).status == "optimal":
+                return solution.bound or 0.0
+        self._session.restart()
+        return solve_in_time(self._session, self._context).bound or 0.0
 
     def _restore(self, values: Floats) -> bool:
         """Load the cuts of the pool that are most violated, if any is."""
