@@ -77,6 +77,8 @@ def excessive_demand(items: Sequence[Item], table: str) -> Iterator[Fault]:
 
 def _unmatched(data: Dataset, name: str, costs: str, owner: str) -> Iterator[Fault]:
     """The first row for each pair of owner and item that has no row in the table of costs."""
+    if data.tables[name].empty:
+        return
     pairs = data.tables[name][[owner, "item"]].drop_duplicates()
     known = pd.MultiIndex.from_frame(data.tables[costs][[owner, "item"]])
     for row, who, item in pairs[~pd.MultiIndex.from_frame(pairs).isin(known)].itertuples():

@@ -124,6 +124,11 @@ class DemandSet:
         return up, down, step[up, down]
 
 
+def distinct(demands: Iterable[Ints]) -> Ints:
+    """Without repeats, in their order."""
+    return np.array(list({demand.tobytes(): demand for demand in demands}.values()))
+
+
 def _slot_vertices(spreads: list[int], room: int, cut: bool) -> int:
     """Count the box's corners within the budget, and its edges that the budget crosses."""
     corners = _subset_sums(spreads, room)

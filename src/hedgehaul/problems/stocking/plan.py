@@ -92,11 +92,7 @@ def from_tables(instance: Instance, plan: Plan) -> tuple[Bools, list[ItemPlan]]:
             raise InfeasiblePlan(
                 f"item {item.name!r} has both {given[0]} and {given[1]}; give one of them"
             )
-        if (
-            k in rules
-            and not rules[k].hold(stock[k])
-            and not _held(instance, k, rules[k], stock[k])
-        ):
+        if k in rules and not _can_follow(instance, k, rules[k], stock[k]):
             raise InfeasiblePlan(
                 f"on some demand in the set the rules of item {item.name!r} ship a negative "
                 "amount, more than is ordered or more than is in stock"
@@ -110,11 +106,10 @@ def from_tables(instance: Instance, plan: Plan) -> tuple[Bools, list[ItemPlan]]:
     return opened, items
 
 
-def _held(instance: Instance, k: int, rules: Rules, stock: Ints) -> bool:
-    """Whether the rules hold on the set of the quantile alone, as a stored plan's may."""
-    if not instance.quantile_sets:
-        return False
-    return Rules(replace(rules.item, demand=instance.quantile_sets[k]), rules.terms).hold(stock)
+def _can_follow(instance: Instance, k: int, rules: Rules, stock: Ints) -> bool:
+    """On the item's set, or on that of the quantile alone, for which a stored plan may be."""
+    sets = rules.item.demand, *instance.quantile_sets[k : k + 1]
+    return any(Rules(replace(rules.item, demand=own), rules.terms).hold(stock) for own in sets)
 
 
 class _Reader:

@@ -67,7 +67,7 @@ class CostToGo:
     def best(self, slot: int, stock: Ints, demand: Ints) -> Ints:
         """As `dispatch`, from the slot's demand alone."""
         demand = np.minimum(demand, stock.sum(axis=1, keepdims=True))
-        cases, case_of = distinct_rows(np.hstack([stock, demand]))
+        cases, case_of = _distinct_rows(np.hstack([stock, demand]))
         units, count = int(demand.sum(axis=1).max()), stock.shape[1]
         totals = sum(np.indices(np.minimum(stock.max(axis=0), units) + 1, sparse=True))
         draws = np.argwhere(totals <= units)
@@ -153,7 +153,7 @@ def solve(
     return CostToGo(item, values, float(item.stock_cost @ stock + values[0].flat[-1]))
 
 
-def distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
+def _distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
     """The distinct rows, and each row's place among them. Bytes sort quicker than numbers."""
     rows = np.ascontiguousarray(rows)
     whole = rows.view(np.dtype((np.void, rows.itemsize * rows.shape[1]))).ravel()

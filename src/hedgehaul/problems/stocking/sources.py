@@ -97,5 +97,5 @@ def _quantile(observed: Ints, alpha: float) -> Ints:
 
 
 def _rank(alpha: float, count: int) -> int:
-    # 0.55 × 100 is a hair above 55 in floating point, which numpy's inverted_cdf rounds up.
+    # 0.55 × 100 is just above 55 in floating point, which numpy's inverted_cdf rounds up.
     return max(math.ceil(alpha * count - LAST_DIGITS), 1)

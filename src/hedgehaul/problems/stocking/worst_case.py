@@ -6,6 +6,7 @@ import numpy as np
 
 from hedgehaul.algorithms.gaps import SUM_ROUNDING
 from hedgehaul.core.arrays import Ints
+from hedgehaul.problems.stocking.demand import distinct
 from hedgehaul.problems.stocking.item import Item
 from hedgehaul.solver.solution import Floats
 
@@ -59,5 +60,4 @@ def worst_demands(item: Item, slot: int, duals: Floats) -> Ints:
     """The distinct demands of a slot that are worst at these duals, one a row."""
     local = (item.net_cost[slot] + duals[:, :, None]).min(axis=1, initial=np.inf)
     costs = np.minimum(local, item.central_cost)[:, None]
-    found = item.demand.between(slot, slot + 1).worst(costs)[:, 0]
-    return np.array(list({row.tobytes(): row for row in found}.values()))
+    return distinct(item.demand.between(slot, slot + 1).worst(costs)[:, 0])

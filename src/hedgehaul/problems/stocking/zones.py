@@ -29,7 +29,7 @@ from hedgehaul.solver.solution import Floats
 CENTRAL = -1
 _MAX_WORK = 20_000_000  # costs sorted before the search settles for a bound: about a second
 _NODE_WORK = 5_000  # what a node's calls to numpy take, in costs sorted
-_HAIR = 1e-9  # A need for this share of a unit of stock is rounding.
+_UNIT_ROUNDING = 1e-9  # A need for this share of a unit of stock is rounding.
 _NEGLIGIBLE = 1e-12  # an error in the worst case, as a share of it
 
 
@@ -75,7 +75,7 @@ class Zones:
         """The least stock at which no one zone's stockout gains more than ``allowance``."""
         by_unit = np.where(self.stockout_cost > 0, self.stockout_cost, np.inf)
         short = (self._gains - allowance) / by_unit
-        return np.clip(np.ceil(short - _HAIR).astype(np.int64), 0, self.full_cover)
+        return np.clip(np.ceil(short - _UNIT_ROUNDING).astype(np.int64), 0, self.full_cover)
 
     @cached_property
     def _gains(self) -> Floats:

@@ -19,6 +19,7 @@ from hedgehaul.algorithms.scaling import SOLVER_NOISE
 from hedgehaul.algorithms.timing import OutOfTime, building_clock, solve_to_limit
 from hedgehaul.core.arrays import Ints
 from hedgehaul.core.method import Method, Options, Outcome, Skipped, Status
+from hedgehaul.problems.stocking.demand import distinct
 from hedgehaul.problems.stocking.item import Item
 from hedgehaul.problems.stocking.methods.affine import best_rules
 from hedgehaul.problems.stocking.methods.deterministic import unit_costs
@@ -77,7 +78,7 @@ def binding_paths(rules: Rules, cut: bool) -> Ints:
     for _, weights in rules.limits(rules.full_cover()):
         if weights.max() > 0:
             paths.append(demand.worst(weights + tie_break, cut))
-    return np.array(list({path.tobytes(): path for path in paths}.values()))
+    return distinct(paths)
 
 
 def _model(scaled: Scaled, paths: list[Ints], context: Context) -> Any:

@@ -44,7 +44,7 @@ def relaxed_total(instance: Instance, opened: Bools) -> float:
     return fixed + sum(relaxed_cost(item, opened) for item in instance.items)
 
 
-def rankings(
+def _rankings(
     item: Item, cost: Floats, allowed: Bools
 ) -> Iterator[tuple[int, list[int], list[int]]]:
     """(customer, slots, warehouses): the slots that rank a customer's warehouses alike."""
@@ -59,9 +59,9 @@ def rankings(
             yield customer, slots, list(sources)
 
 
-def location_model(name: str, warehouses: int) -> Any:
+def _location_model(warehouses: int) -> Any:
     """`open` is the paper's y. `share` sends a customer's orders to one source."""
-    model = pyo.ConcreteModel(name=name)
+    model = pyo.ConcreteModel(name="deterministic")
     model.open = pyo.Var(range(warehouses), domain=pyo.Binary)
     model.share = pyo.VarList(bounds=(0, 1))
     model.served = pyo.ConstraintList()
@@ -69,7 +69,7 @@ def location_model(name: str, warehouses: int) -> Any:
     return model
 
 
-def add_choice(model: Any, sources: list[int]) -> list[Any]:
+def _add_choice(model: Any, sources: list[int]) -> list[Any]:
     """The shares of these warehouses in some orders, and last the central warehouse's."""
     shares = [model.share.add() for _ in range(len(sources) + 1)]
     model.served.add(pyo.quicksum(shares) == 1)
@@ -101,7 +101,7 @@ class Deterministic:
         threads: int | None = None,
     ) -> None:
         self._context, self._ceiling, in_time = context, ceiling, building_clock(context)
-        model = location_model("deterministic", len(instance.warehouses))
+        model = _location_model(len(instance.warehouses))
         shape = (len(instance.items), *instance.items[0].demand.low.shape)
         cell = np.arange(np.prod(shape)).reshape(shape)
         cells: list[int] = []
@@ -109,9 +109,9 @@ class Deterministic:
         costs: list[float] = []
         for k, item in enumerate(instance.items):
             usable = worthwhile(item) if allowed is None else allowed[k]
-            for customer, slots, sources in rankings(item, item.landed_cost, usable):
+            for customer, slots, sources in _rankings(item, item.landed_cost, usable):
                 in_time()
-                first, count = len(model.share), len(add_choice(model, sources))
+                first, count = len(model.share), len(_add_choice(model, sources))
                 for slot in slots:
                     cells += [cell[k, slot, customer]] * count
                     columns += range(first, first + count)

@@ -18,6 +18,7 @@ from hedgehaul.algorithms.scaling import SOLVER_NOISE
 from hedgehaul.algorithms.timing import check_time, solve_in_time, solve_to_limit
 from hedgehaul.core.arrays import Bools
 from hedgehaul.problems.stocking import recursion
+from hedgehaul.problems.stocking.demand import distinct
 from hedgehaul.problems.stocking.methods.scaled import Lots
 from hedgehaul.problems.stocking.methods.transport import Transport
 from hedgehaul.problems.stocking.worst_case import regional_duals, stockout_duals
@@ -27,7 +28,7 @@ from hedgehaul.solver.solution import Floats
 _MAX_ROUNDS, _MAX_ALTERNATIONS, _MAX_NODES = 60, 4, 50
 _GAP_SHARE = 1 / 10  # of the run's gap, for the MILP of whole stock
 _BINDING = 1e-12  # A cut whose dual is above this holds the bound up.
-_HAIR = 1e-4  # A limit on stock this near a whole number may be that number.
+_WHOLE = 1e-4  # A limit on stock this near a whole number may be that number.
 _DECIMALS = 9  # Duals that agree to these give one cut.
 
 
@@ -125,17 +126,14 @@ class StockBound:
         session.set_costs(self._cost, 0.0)
         for own in np.eye(len(self._stock)):
             session.set_costs(self._stock, -own)
-            limits.append(int(_HAIR - (solve_in_time(session, self._context).objective or 0.0)))
+            limits.append(int(_WHOLE - (solve_in_time(session, self._context).objective or 0.0)))
         duals = [*self._binding, *self._duals[::-1]]
         costs, paths = zip(*map(item.worst_path, duals), strict=True)
         states = math.prod(limit + 1 for limit in limits)
         each = (states + recursion.CALL_WORK) * (len(limits) + 2) * (item.demand.largest_total + 1)
         if len(limits) > recursion.MAX_AXES or states > recursion.MAX_STATES or 2 * each > work:
             return 0.0
-        demands = [
-            np.array(list({row.tobytes(): row for row in rows}.values())[: int(work / each)])
-            for rows in np.swapaxes(paths, 0, 1)
-        ]
+        demands = [distinct(rows)[: int(work / each)] for rows in np.swapaxes(paths, 0, 1)]
         tree = recursion.solve(item, np.array(limits), lambda: check_time(self._context), demands)
         totals = tree.totals().ravel()
         hopeful = np.flatnonzero(totals < attained)
