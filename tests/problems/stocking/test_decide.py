@@ -1,4 +1,3 @@
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -11,7 +10,7 @@ from hedgehaul.tables.dataset import Dataset, InputError
 PLAN = {"stock": pd.DataFrame([{"warehouse": "W2", "item": "A", "units": 4}])}
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def case(cases):
     return load(cases / "stocking-budget-2.json")
 
@@ -50,26 +49,17 @@ def test_a_situation_that_cannot_be_is_refused(case):
             ask(case, wrong)
 
 
-def followed(case, plan, brute, item, path):
-    """An item's cost when `decide` is asked slot by slot, by the brute force's own numbers."""
-    stock = {w: n for w, k, n in plan["stock"].to_numpy().tolist() if k == item}
-    cost, orders = 0.0, []
-    for slot, demand in enumerate(path.tolist(), 1):
-        cost += sum(brute.holding[w, item] * n for w, n in stock.items())
-        orders += [(c, item, slot, n) for c, n in zip(brute.customers, demand, strict=True)]
-        held = [(w, item, n) for w, n in stock.items()]
-        tables = {
-            "on_hand": pd.DataFrame(held, columns=["warehouse", "item", "units"]),
-            "orders": pd.DataFrame(orders, columns=["customer", "item", "slot", "quantity"]),
-        }
-        now = Dataset("stocking", {"slot": slot}, tables)
-        shipped = decide.decide(case.instance, plan, {}, now, Context())
-        assert sum(table["units"].sum() for table in shipped.values()) == sum(demand)
-        for w, c, _, n in shipped["local"].to_numpy().tolist():
-            cost, stock[w] = cost + n * brute.lane[w, c, item], stock[w] - n
-            assert stock[w] >= 0
-        cost += sum(n * brute.central[c, item] for c, _, n in shipped["central"].to_numpy())
-    return cost
+def test_the_slot_may_be_left_out_only_if_there_is_one(case, tables):
+    with pytest.raises(InputError, match="which of the 3 slots"):
+        ask(case, situation(None, 1))
+    data = tables(
+        warehouses=[("W2", 0)],
+        holding=[("W2", "A", 1)],
+        lanes=[("W2", "C2", "A", 1)],
+        central=[("C2", "A", 9)],
+        demand=[("C2", "A", 1, 0, 4)],
+    )
+    assert ask(from_dataset(data), situation(None, 1))["local"] == [["W2", "C2", "A", 1]]
 
 
 @pytest.mark.parametrize("central", [12, 1e15])
@@ -77,7 +67,7 @@ def followed(case, plan, brute, item, path):
     ("name", "options"), [("exact", {}), ("ccg", {"recursion": False}), ("iadr", {}), ("box", {})]
 )
 def test_following_decide_on_every_path_keeps_the_bound(
-    name, options, central, tables, brute_force, solve, evaluate
+    name, options, central, tables, brute_force, solve, evaluate, worst_by_decide
 ):
     """The lanes differ by less than the rounding error of the prohibitive central cost."""
     lanes = {("W", "C"): 2.01, ("V", "C"): 2.0, ("W", "D"): 3.0, ("V", "D"): 9.0}
@@ -91,7 +81,7 @@ def test_following_decide_on_every_path_keeps_the_bound(
     )
     case, brute = from_dataset(data), brute_force(data)
     outcome = solve(case.instance, name, **options)
-    worst = np.max([followed(case, outcome.plan, brute, "A", p) for p in brute.paths("A")])
+    worst = worst_by_decide(case.instance, brute, outcome.plan)
     evaluation = evaluate(case.instance, outcome.plan)
     assert brute.optimum() - 1e-9 <= worst <= evaluation.bound + 1e-9
     assert evaluation.optimistic <= worst + 1e-9

@@ -18,7 +18,15 @@ from hedgehaul.tables.schema import Column, Schema, Table
 
 SITUATION = Schema(
     "stocking",
-    (Column("slot", "integer", "The slot that is ending, from 1.", minimum=1),),
+    (
+        Column(
+            "slot",
+            "integer",
+            "The slot that is ending, from 1; blank if a period has only one.",
+            required=False,
+            minimum=1,
+        ),
+    ),
     (
         Table(
             "on_hand",
@@ -63,11 +71,11 @@ def decide(
     """The local shipments, and the rest of the orders, which go to the central warehouse."""
     plans = from_tables(instance, plan)[1]
     base = np.array([own.stock for own in plans])
-    now, held = int(situation.number("slot")), situation.tables["on_hand"]
+    now, held = _slot(instance, situation), situation.tables["on_hand"]
     orders = situation.tables["orders"].fillna({"slot": now}).astype({"slot": np.int64})
     names = pd.Index([item.name for item in instance.items])
     stored = names.get_indexer(held["item"]), _places(instance.warehouses, held["warehouse"])
-    if faults := list(_faults(instance, now, orders, held["units"].to_numpy(), base[stored])):
+    if faults := list(_faults(now, orders, held["units"].to_numpy(), base[stored])):
         raise InputError(faults)
     on_hand = np.zeros_like(base)
     on_hand[stored] = held["units"]
@@ -75,8 +83,9 @@ def decide(
     cells = names.get_indexer(orders["item"]), orders["slot"] - 1
     np.add.at(seen, (*cells, _places(instance.customers, orders["customer"])), orders["quantity"])
     local, central = [], []
-    for k, (item, own) in enumerate(zip(instance.items, plans, strict=True)):
-        shipped = dispatcher(item, own).dispatch(on_hand[k][None], seen[k][None])[0]
+    for k in np.flatnonzero(seen[:, -1].any(axis=1)).tolist():
+        item = instance.items[k]
+        shipped = dispatcher(item, plans[k]).dispatch(on_hand[k][None], seen[k][None])[0]
         rest = seen[k, -1] - shipped.sum(axis=0)
         for i, j in np.argwhere(shipped).tolist():
             local.append((instance.warehouses[i], instance.customers[j], item.name, shipped[i, j]))
@@ -91,15 +100,24 @@ def _places(names: tuple[str, ...], column: pd.Series) -> Ints:
     return pd.Index(names).get_indexer(pd.Index(column))
 
 
-def _faults(
-    instance: Instance, now: int, orders: pd.DataFrame, held: Ints, base: Ints
-) -> Iterator[Fault]:
-    if now > (last := instance.items[0].slots):
-        yield Fault(f"{now} is after the last slot, {last}", column="slot")
+def _slot(instance: Instance, situation: Dataset) -> int:
+    last, given = instance.items[0].slots, situation.scalars.get("slot")
+    if given is None and last > 1:
+        cause = f"the setting is missing: say which of the {last} slots is ending"
+        raise InputError([Fault(cause, column="slot")])
+    if (now := int(given or 1)) > last:
+        raise InputError([Fault(f"{now} is after the last slot, {last}", column="slot")])
+    return now
+
+
+def _faults(now: int, orders: pd.DataFrame, held: Ints, base: Ints) -> Iterator[Fault]:
     for row in np.flatnonzero(orders["slot"] > now).tolist():
         yield Fault(f"the order is from after this slot, {now}", "orders", row, "slot")
     for row in np.flatnonzero(held > base).tolist():
-        cause = f"{held[row]} is more than the plan's base stock, {base[row]}"
+        cause = (
+            f"{held[row]} is more than the plan's base stock, {base[row]}. The plan has no rule "
+            f"for the surplus: enter {base[row]}"
+        )
         yield Fault(cause, "on_hand", row, "units")
 
 
