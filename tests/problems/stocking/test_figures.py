@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hedgehaul.core.loading import load
+from hedgehaul.core.loading import from_dataset, load
 from hedgehaul.plotting.series import Look
 from hedgehaul.problems.stocking.figures import draw_plan, exhibits
 
@@ -14,6 +14,21 @@ def test_the_map_names_the_customers_and_each_open_warehouses_stock(city, solve)
     labels = {text.get_text() for text in draw_plan(city(), plan).axes[0].texts}
     stock = {f"{row.warehouse}: {row.units}" for row in plan["stock"].itertuples()}
     assert labels == stock | set(city().customers)
+
+
+def test_the_map_joins_each_customer_to_the_warehouse_that_ships_it_most(tables):
+    data = tables(
+        warehouses=[("W", 0), ("V", 0)],
+        holding=[("W", "A", 0), ("V", "B", 0)],
+        lanes=[("W", "C", "A", 1), ("V", "C", "B", 1)],
+        central=[("C", "A", 9), ("C", "B", 9)],
+        demand=[("C", "A", 1, 0, 1), ("C", "B", 1, 0, 5)],
+    )
+    data.tables["warehouses"] = data.tables["warehouses"].assign(x=[1, 2], y=0)
+    data.tables["customers"] = pd.DataFrame([{"customer": "C", "x": 0, "y": 3}])
+    stock = pd.DataFrame({"warehouse": [*"WV"], "item": [*"AB"], "units": 5})
+    lines = draw_plan(from_dataset(data).instance, {"stock": stock}).axes[0].collections[0]
+    assert [line.tolist() for line in lines.get_segments()] == [[[2, 0], [0, 3]]]
 
 
 def test_without_places_the_stock_is_drawn_as_bars(cases, solve):

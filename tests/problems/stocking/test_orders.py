@@ -1,5 +1,6 @@
 """Sets from past orders, as analysts bring them."""
 
+import re
 import shutil
 from itertools import pairwise
 
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 
 import hedgehaul
+from hedgehaul.api.words import account
 from hedgehaul.core.loading import from_dataset, load
 from hedgehaul.problems.stocking.generate import Settings, generate
 from hedgehaul.problems.stocking.sources import History
@@ -18,10 +20,10 @@ from hedgehaul.tables.dataset import InputError
 def with_orders(cases, tmp_path):
     """The slow movers' folder with other orders, and further settings."""
 
-    def read(text, customers="ABCD", **settings):
+    def read(text, customers="", **settings):
         folder = shutil.copytree(cases / "tables/slow-movers", tmp_path / "own", dirs_exist_ok=True)
         (folder / "orders.csv").write_text(text)
-        for name in ("central.csv", "lanes.csv"):
+        for name in ("central.csv", "lanes.csv") if customers else ():
             table = pd.read_csv(folder / name)
             table[table["customer"].str[-1].isin(list(customers))].to_csv(
                 folder / name, index=False
@@ -48,6 +50,23 @@ def test_slow_movers_are_stocked_and_the_summary_says_what_is_covered(cases, tmp
     hedgehaul.save(result, tmp_path / "plan")
     page = (tmp_path / "plan/summary.html").read_text()
     assert "covers 100" in page and "Fill rate by item" in page and "Fill rate by customer" in page
+
+
+def test_the_summary_tells_an_average_items_coverage_from_that_of_all(tables):
+    """Each of two items has its one large order in another of ten periods."""
+    data = tables(
+        warehouses=[("W", 0)],
+        holding=[("W", k, 1) for k in "AB"],
+        lanes=[("W", "C", k, 1) for k in "AB"],
+        central=[("C", k, 9) for k in "AB"],
+    )
+    rows = [(n, "C", k, 1 + 4 * (n == peak)) for peak, k in enumerate("AB") for n in range(10)]
+    data.tables["orders"] = pd.DataFrame(rows, columns=["period", "customer", "item", "quantity"])
+    told = hedgehaul.solve(data, samples=50)._explained.explanation
+    action, assumed = (" ".join(text.split()) for text in (told.action, " ".join(told.assumptions)))
+    assert action.endswith("covers 90 % of the 10 past periods for an average item.")
+    assert "In 80 % of the past periods the orders for all items at once" in assumed
+    assert re.search("Items [AB] and [AB]: stock runs out", told.unserved)
 
 
 def test_a_set_that_shuts_out_customers_or_most_periods_is_warned_of(cases, with_orders):
@@ -187,13 +206,12 @@ def test_a_rare_large_order_fits_the_budget_and_rules_for_the_quantile_still_wor
     assert found.worst_case >= found.metrics["worst_found"] == 5 + 1 + 10 * 500
 
 
-def test_the_summary_says_when_even_draws_dwarf_the_budgets(tmp_path):
+def test_the_summary_says_when_even_draws_dwarf_the_budgets():
     data = generate(Settings(city="spares", customers_per_side=3, blocks=1, budget=2), 0)
-    for name, cautioned in (("rates", False), ("none", True)):
+    for cautioned in (False, True):
         result = hedgehaul.solve(data, samples=50)
         assert (result.evaluation.metrics["share_local"] < 0.6) == cautioned
-        hedgehaul.save(result, tmp_path / name)
-        assert ("27 units a period" in (tmp_path / name / "summary.html").read_text()) == cautioned
+        assert ("27 units a period" in dict(account(result)).get("Caution", "")) == cautioned
         data.tables.pop("rates", None)
 
 

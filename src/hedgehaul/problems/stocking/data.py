@@ -33,11 +33,10 @@ class Coverage(NamedTuple):
         return min(self.by_item, self.with_orders) <= _LOW_COVERAGE
 
     def in_words(self, percent: Callable[[float], str]) -> str:
-        """What the set "covers"."""
+        """What the set "covers" of one item's orders."""
         periods = f"{self.periods:,} past period{'s' * (self.periods > 1)}"
-        text = f"{percent(self.whole)} of the {periods}"
-        if self.items > 1 and self.whole < 1:
-            text += f" for all items at once. For an average item it covers {percent(self.by_item)}"
+        text = f"{percent(self.by_item)} of the {periods}"
+        text += " for an average item" * (self.items > 1 and self.whole < 1)
         if percent(self.with_orders) != percent(self.by_item):
             text += f", and {percent(self.with_orders)} of the periods with an order"
         return text

@@ -7,7 +7,6 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from hedgehaul.core.arrays import Bools
 from hedgehaul.core.method import Plan
 from hedgehaul.plotting.facets import height_of_rows, panels
 from hedgehaul.plotting.legends import legend, mark, patch_keys, stroke
@@ -47,7 +46,7 @@ def draw_map(axes: Axes, instance: Instance, plan: Plan, named: bool = False) ->
     sites, customers = instance.warehouse_places, instance.customer_places
     stock = np.sum([item.stock for item in items], axis=0)
     demand = np.sum([item.demand.high.sum(axis=0) for item in instance.items], axis=0)
-    lines = [(sites[i], customers[j]) for i, j in np.argwhere(_links(instance, items))]
+    lines = [(sites[i], customers[j]) for i, j in _usual_sources(instance, items)]
     axes.add_collection(LineCollection(lines, colors=_CLOSED, linewidths=0.7, zorder=1))  # type: ignore[arg-type]
     largest = min(120, 2500 / len(customers))
     axes.scatter(
@@ -77,7 +76,7 @@ def draw_map(axes: Axes, instance: Instance, plan: Plan, named: bool = False) ->
 
 def map_keys() -> dict[str, Line2D]:
     return {
-        "customer, by most demand": mark("o", _CUSTOMER),
+        "customer, sized by demand": mark("o", _CUSTOMER),
         "open: units in stock": mark("^", _OPEN),
         "closed": mark("^", _CLOSED, hollow=True),
         "usual source": stroke(_CLOSED, 0.7),
@@ -105,14 +104,14 @@ def _draw_stock(instance: Instance, plan: Plan) -> Figure:
     return figure
 
 
-def _links(instance: Instance, plans: list[ItemPlan]) -> Bools:
-    """By [warehouse, customer]: the lanes of the plan's policy, or else the cheapest with stock."""
-    links = np.zeros(instance.items[0].lane_cost.shape, dtype=bool)
+def _usual_sources(instance: Instance, plans: list[ItemPlan]) -> list[tuple[int, int]]:
+    """(warehouse, customer): for each customer, the warehouse that is to ship it the most units."""
+    units = np.zeros(instance.items[0].lane_cost.shape)
     for item, plan in zip(instance.items, plans, strict=True):
         if isinstance(policy := plan.policy, Rules):
-            for _, warehouse, customer in policy.shipments:
-                links[warehouse, customer] = True
+            for slot, warehouse, customer in policy.shipments:
+                units[warehouse, customer] += item.demand.high[slot, customer]
         else:
             zones = policy if isinstance(policy, Zones) else Zones.cheapest(item, plan.stock > 0)
-            links |= zones.member.any(axis=1)
-    return links
+            units += (zones.member * item.demand.high).sum(axis=1)
+    return [(int(units[:, j].argmax()), j) for j in np.flatnonzero(units.any(axis=0)).tolist()]

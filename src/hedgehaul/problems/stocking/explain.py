@@ -17,6 +17,7 @@ from hedgehaul.problems.stocking.plan import ItemPlan, from_tables
 from hedgehaul.problems.stocking.releases import Releases
 from hedgehaul.problems.stocking.sources import History, Mixture, Ranges
 
+_SHORT_LIST = 25  # rows; a page folds a longer one
 _SOURCES = {
     Mixture: "drawn at the given rates",
     History: "drawn from past periods",
@@ -34,12 +35,7 @@ def explain(subject: Subject[Instance], say: Wording) -> Explanation:
     ]
     decisions = dict(zip(instance.warehouses, np.where(opened, "open", "closed"), strict=True))
     decisions |= {f"{item} at {site}": f"{units:,} in stock" for site, item, units in rows}
-    listings = [
-        Listing(
-            "The stock to refill to in each period",
-            pd.DataFrame(rows, columns=["warehouse", "item", "units"]),
-        )
-    ]
+    listings = [_stock_listing(pd.DataFrame(rows, columns=["warehouse", "item", "units"]))]
     if len(zones := subject.plan.get("zones", pd.DataFrame())):
         shown = zones.drop(columns="slot") if zones["slot"].isna().all() else zones
         listings.append(Listing("The warehouse that serves each order while it has stock", shown))
@@ -76,13 +72,21 @@ def explain(subject: Subject[Instance], say: Wording) -> Explanation:
         },
         service=service | {"units from local stock (the fill rate)": metrics["share_local"]},
         unserved=_unserved(evaluation, missed, say),
-        unserved_listing=Listing("Items that local stock does not cover", missed),
+        unserved_listing=Listing("Items that are not always delivered locally and on time", missed),
         beyond_worst_case=(
             "The worst case covers only orders within the limits planned for, and "
             f"{say.percent(metrics['periods_outside_set'])} of the simulated periods go beyond "
             f"them.{_advice(subject)}"
         ),
     )
+
+
+def _stock_listing(rows: pd.DataFrame) -> Listing:
+    title = "The stock to refill to in each period"
+    if len(rows) <= _SHORT_LIST:
+        return Listing(title, rows)
+    largest = rows.sort_values("units", ascending=False, kind="stable")
+    return Listing(f"{title}, largest first", largest)
 
 
 def _advice(subject: Subject[Instance]) -> str:
@@ -123,7 +127,7 @@ def _fill_rates(evaluation: Evaluation, late: bool, say: Wording) -> Iterator[Li
             table = table.sort_values(["rate", "ordered"], ascending=[True, False], kind="stable")
             shown = {
                 kind: table[kind],
-                "units a period": table["ordered"],
+                "units a period": [say.number(units, 3) for units in table["ordered"]],
                 "fill rate": table["rate"].map(say.percent),
                 **({"late": (table["late"] / table["ordered"]).map(say.percent)} if late else {}),
             }
@@ -148,7 +152,7 @@ def _missed(instance: Instance, stock: Ints, evaluation: Evaluation, say: Wordin
     rows = [
         (
             row["item"],
-            row["ordered"],
+            say.number(row["ordered"], 3),
             say.percent(row["central"] / row["ordered"]),
             say.percent(row["late"] / row["ordered"]),
             _reasons(instance, k, stock[k], row["central"], row["late"]),
@@ -190,7 +194,11 @@ def _unserved(evaluation: Evaluation, missed: pd.DataFrame, say: Wording) -> str
     central, late = 1 - evaluation.metrics["share_local"], evaluation.metrics["share_late"]
     parts = [f"{say.percent(central)} of the units come from the central warehouse"] * (central > 0)
     parts += [f"{say.percent(late)} of the units arrive late"] * (late > 0)
-    return f"Every order is delivered, but {', and '.join(parts)}. {say.reasons(missed)}"
+    reasons = (
+        f"Item{'s' * (len(names) > 1)} {say.listed(names)}: {reason}."
+        for reason, names in missed["item"].groupby(missed["reason"], sort=False)
+    )
+    return f"Every order is delivered, but {', and '.join(parts)}. {' '.join(reasons)}"
 
 
 def _assumptions(subject: Subject[Instance], say: Wording) -> Iterator[str]:
@@ -213,6 +221,12 @@ def _assumptions(subject: Subject[Instance], say: Wording) -> Iterator[str]:
     else:
         totals = "within each slot's limit on the total" if limited else "all at once"
         yield f"The worst case planned for lets orders reach the top of their ranges, {totals}."
+    if (past := instance.coverage) is not None and past.whole < past.by_item:
+        yield (
+            f"Each item is planned for by itself. In {say.percent(past.whole)} of the past periods "
+            "the orders for all items at once were within the limits planned for; that share "
+            "falls as there are more items."
+        )
     if subject.evaluation is not None:
         kinds = {type(source) for source in instance.sources}
         drawn = " or ".join(text for kind, text in _SOURCES.items() if kind in kinds)
