@@ -2,8 +2,8 @@
 format: 1
 # The kind of decision that the tables describe.
 problem: network
-# How many dispatches may run slow or fast at once. Blank: 5 % of the commodities. (whole number,
-# at least 0, optional)
+# How many departures may run slow or fast at once. Blank: 5 % of the shipments. (whole number, at
+# least 0, optional)
 budget: 2
 # The total cost that method rs tries to hold. Blank: set by target_margin. (number, optional)
 target:

@@ -59,7 +59,8 @@ class Explanation:
     `assumptions` say what the settings mean, and how scenarios are drawn. `cautions` are what a
     reader of the headline must know. `beyond_worst_case` says why a scenario can be worse than the
     worst case. `criterion` names what the bounds are on, where the run's own name would mislead.
-    `quality` says more of how good the plan is, by topic, and follows the gap.
+    `quality` says more of how good the plan is, by topic, and follows the gap. `risks` rank the
+    parts of the plan that are most at risk, and follow the plan's figure.
     """
 
     action: str = ""
@@ -74,6 +75,7 @@ class Explanation:
     beyond_worst_case: str = ""
     criterion: str = ""
     quality: Mapping[str, str] = field(default_factory=dict)
+    risks: Sequence[Listing] = ()
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 import math
 from dataclasses import replace
+from io import StringIO
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from hedgehaul.core.loading import from_dataset, load
 from hedgehaul.problems.network import fragility, simulation
 from hedgehaul.problems.network.adversary import Adversary, PathAdversary
 from hedgehaul.problems.network.evaluate import evaluate
+from hedgehaul.problems.network.example import example
 from hedgehaul.problems.network.methods.full_adversary import FullAdversary
 from hedgehaul.problems.network.plan import from_tables
 from hedgehaul.tables.dataset import Dataset
@@ -97,13 +99,34 @@ def test_without_a_target_every_plan_is_held_to_the_usual_one(cases, solve):
         (["kAB1", "kBC2", "mBC3", "mCA4"], "'m' has a leg off its path"),
         (["kAB1", "kBC2", "zBC3"], "unknown commodity 'z'"),
         (["kAB1", "kBZ2", "mBC3"], "unknown terminal 'Z'"),
-        (["kAB1", "kBC2", "mBC2"], "'m' arrives at 20 .* due time 15"),
+        (["kAB1", "kBC2", "mBC2"], "'m' arrives at 20 .* due time 15: at 'B' it waits for 'k'"),
     ],
 )
 def test_a_broken_plan_is_refused_in_the_users_names(rows, message):
     network = ring(("k", "A", "C", 0, 30), ("m", "B", "C", 0, 15))
     with pytest.raises(InfeasiblePlan, match=message):
         evaluate(network, Trial(legs(*rows), 10), Context())
+
+
+@pytest.mark.parametrize("release", [0, "Sun 20:00", "26.03.2027 14:00"])
+def test_an_edited_timetable_is_said_to_be_ignored(release):
+    arcs = pd.DataFrame({"origin": list("AB"), "destination": list("BC")})
+    arcs = arcs.assign(unit_cost=0, fixed_cost=100, capacity=10, travel_time=13 / 3)
+    load = {"commodity": "k", "origin": "A", "destination": "C", "quantity": 1, "release": release}
+    data = {"arcs": arcs, "commodities": [load], "time_unit": "hour", "target": 300}
+    plan = hedgehaul.solve(data, "nominal", samples=0).plan
+    assert hedgehaul.evaluate(data, plan, samples=2).message == ""
+    for edit in ({"departure": release}, {"vehicles": 2}):
+        edited = plan | {"dispatches": plan["dispatches"].assign(**edit)}
+        found = hedgehaul.evaluate(data, edited, samples=2)
+        assert (found.mean, "dispatches differs" in found.message) == (200, True)
+
+
+def test_the_plan_that_the_manual_types_is_valid():
+    page = (Path(__file__).parents[3] / "docs" / "problems" / "network.md").read_text("utf-8")
+    typed = pd.read_csv(StringIO(page.partition("```csv")[2].partition("```")[0]))
+    design = from_tables(from_dataset(example()).instance, {"legs": typed})
+    assert design.vehicle_cost == 640 + 510 + 210 + 380 + 700 + 370 + 820 + 250
 
 
 def test_dispatches_that_wait_for_each_other_are_refused():

@@ -34,6 +34,7 @@ horizon=2
         ("commodities", "destination", "Hamburg", "'coffee' starts at its destination"),
         ("arcs", "deviation", 3, "deviation: must not exceed travel_time"),
         ("arcs", "capacity", 0, "capacity: must be above 0"),
+        ("arcs", "travel_time", -1, "travel_time: must be above 0$"),
         ("arcs", "destination", "Hamburg", "ends where it starts"),
     ],
 )
@@ -42,6 +43,13 @@ def test_a_fault_is_named_with_its_row(table, column, value, message):
     data.tables[table].loc[0, column] = value
     with pytest.raises(InputError, match=f"{table}, row 1.*{message}"):
         from_dataset(data)
+
+
+def test_a_quantity_of_zero_is_warned_of(caplog):
+    data = example()
+    data.tables["commodities"].loc[0, "quantity"] = 0
+    from_dataset(data)
+    assert "a quantity of 0 travels without any vehicle: 'coffee'" in caplog.text
 
 
 def test_rounding_does_not_make_a_commodity_late(solve):
@@ -134,7 +142,7 @@ commodities.lateness_rate"""
 
 def test_released_and_documented_attributes_exist():
     network = from_dataset(example()).instance
-    page = (Path(__file__).parents[3] / "docs" / "problems" / "network.md").read_text()
+    page = (Path(__file__).parents[3] / "docs" / "problems" / "network.md").read_text("utf-8")
     section = page.partition("## For method authors")[2].partition("\n## ")[0]
     cells = re.findall(r"^\| (`.*?) \|", section, re.MULTILINE)
     documented = re.findall(r"`([\w.]+)[^`]*`", " ".join(cells))

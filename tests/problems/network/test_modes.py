@@ -59,6 +59,12 @@ def test_the_deadline_chooses_the_mode_and_the_plan_keeps_it(two_modes, tmp_path
     assert hedgehaul.evaluate(two_modes.data, result.plan, samples=2).mean == cost
 
 
+def test_a_mode_that_is_too_slow_is_refused(two_modes):
+    two_modes.data.tables["commodities"]["due"] = 39
+    with pytest.raises(InfeasiblePlan, match="due time 39: its route takes too long"):
+        from_tables(from_dataset(two_modes.data).instance, leg(mode="road"))
+
+
 def test_a_leg_must_say_which_arc_it_means(two_modes):
     with pytest.raises(InfeasiblePlan, match="needs a mode: 'road' or 'air'"):
         from_tables(two_modes.instance, leg())

@@ -1,8 +1,11 @@
 """The dispatches and shipments most at risk, in the summary and the figure."""
 
+import re
+
 import pandas as pd
 import pytest
 
+import hedgehaul
 from hedgehaul.algorithms.context import Context
 from hedgehaul.core.evaluation import Trial
 from hedgehaul.core.explanation import Subject
@@ -29,8 +32,12 @@ def test_a_dispatch_answers_for_those_whom_it_holds_up(brute, monkeypatch):
     rows = [("tea", "A", "B", "early"), ("tea", "B", "C", "night"), ("fish", "B", "C", "night")]
     legs = pd.DataFrame(rows, columns=["commodity", "origin", "destination", "dispatch"])
     subject = Subject(network, data, {"legs": legs}, None, "worst-case cost")
-    timetable, dispatches, shipments, _ = (one.table for one in explain(subject, Words()).listings)
-    assert timetable["dispatch"].tolist() == ["early", "night"]
+    told = explain(subject, Words())
+    timetable, _, dispatches, shipments = (one.table for one in (*told.listings, *told.risks))
+    assert timetable[["dispatch", "lane", "departure", "shipments"]].to_numpy().tolist() == [
+        ["early", "A → B", 0, "tea"],
+        ["night", "B → C", 10, "tea and fish"],
+    ]
     listed = dispatches[["dispatch", "extra cost", "then late"]].to_numpy().tolist()
     assert listed == [["early", 28, "fish"], ["night", 7, "fish"]]
     assert shipments.to_numpy().tolist() == [["fish", "5 time units", 35]]
@@ -63,3 +70,11 @@ def test_a_shipment_can_be_late_although_no_scenario_showed_it(brute):
     told = explain(Subject(network, data, plan, evaluation, "worst-case cost"), Words())
     assert "2 of 3 can be late" in told.unserved
     assert told.unserved_listing.table.iloc[1, :2].tolist() == ["rare", "in no scenario"]
+
+
+def test_the_page_of_rs_states_its_target_and_puts_the_risks_after_the_plan(cases, tmp_path):
+    result = hedgehaul.solve(cases / "network-budget-1.json", "rs", samples=20)
+    hedgehaul.save(result, tmp_path / "plan")
+    page = (tmp_path / "plan" / "summary.html").read_text("utf-8")
+    assert re.findall("<h2>(.*)</h2>", page)[:2] == ["What to do", "What is most at risk"]
+    assert "passes the target of 696 in" in page

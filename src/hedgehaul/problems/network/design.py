@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hedgehaul.algorithms.gaps import SUM_ROUNDING
+from hedgehaul.core.arrays import Ints
 from hedgehaul.problems.network.data import Network
 from hedgehaul.solver.solution import Floats
 
@@ -81,6 +82,11 @@ class Design:
         """The nominal departures and arrivals, on the user's clock."""
         epoch = self.network.epoch
         return self.nominal.departure[:, 0] + epoch, self.nominal.arrival[:, 0] + epoch
+
+    @property
+    def by_departure(self) -> Ints:
+        """The dispatches in the order of the timetable."""
+        return np.lexsort((self.arc, self.nominal.departure[:, 0]))
 
     @property
     def nominal_cost(self) -> float:

@@ -31,6 +31,7 @@ ALONE, SHARED, WAITING, AT_RISK = GREY, BLUE, ORANGE, RED
 MOST_NAMED = 12
 #: Letters in a line of a label, and across the whole plot.
 LABEL_WIDTH, LETTERS_ACROSS = 26, 110
+_LANE_WIDTH = 40  # letters
 #: The names of more terminals would overlap.
 MOST_ROWS = 60
 #: Beyond this many dispatches the lines thin and fade, and only what is most at risk stands out.
@@ -163,8 +164,8 @@ def _name_dispatches(axes: Axes, names: list[str], trips: Floats, extent: Floats
     for index, name in enumerate(names):
         points = lines[index, 4:-4]
         others = np.delete(lines, index, axis=0).reshape(-1, 2)
-        room = np.minimum(np.minimum(apart(points, placed) / 2, apart(points, others)), _CLEAR)
-        point = points[np.lexsort((np.abs(along[4:-4, 0] - 0.5), -room))[0]]
+        clearance = np.minimum(np.minimum(apart(points, placed) / 2, apart(points, others)), _CLEAR)
+        point = points[np.lexsort((np.abs(along[4:-4, 0] - 0.5), -clearance))[0]]
         placed = np.vstack([placed, point])
         box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": AT_RISK, "lw": 0.5}
         label = axes.text(point[0], point[1], shortened(name, 12), bbox=box, zorder=4)
@@ -178,7 +179,7 @@ def _rankings(left: Axes, right: Axes, risks: Risks, called: list[str]) -> None:
     def bars(axes: Axes, title: str, names: list[str], measures: dict[str, Floats]) -> None:
         label, values = next((one for one in measures.items() if one[1].any()), ("", np.zeros(0)))
         axes.barh(range(len(names)), values, 0.7, color=AT_RISK)
-        axes.set_yticks(range(len(names)), told_apart(names, 40), size=8)
+        axes.set_yticks(range(len(names)), names, size=8)
         axes.set(title=title, xlabel=label, visible=bool(names))
         axes.set_ylim(max(len(trips), len(shipments)) - 0.5, -0.5)
         axes.locator_params("x", nbins=4)
@@ -188,18 +189,18 @@ def _rankings(left: Axes, right: Axes, risks: Risks, called: list[str]) -> None:
     bars(
         left,
         "Dispatches most at risk",
-        [f"{called[d]}: {network.lane(design.arc[d])}" for d in trips],
+        told_apart([f"{called[d]}: {network.lane(design.arc[d])}" for d in trips], _LANE_WIDTH),
         {
-            "Extra cost if it alone is slow": risks.delay_cost[trips],
+            "Extra cost if slow alone": risks.delay_cost[trips],
             f"Lateness caused ({_unit(network)})": risks.caused[trips],
         },
     )
     bars(
         right,
         "Shipments most at risk",
-        [network.commodities.names[k] for k in shipments],
+        told_apart([network.commodities.names[k] for k in shipments], LABEL_WIDTH),
         {
-            "Largest penalty for lateness": risks.penalty[shipments],
+            "Largest penalty": risks.penalty[shipments],
             f"Largest lateness ({_unit(network)})": risks.lateness[shipments],
         },
     )

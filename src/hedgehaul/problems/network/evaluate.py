@@ -18,7 +18,7 @@ from hedgehaul.problems.network.design import Design
 from hedgehaul.problems.network.fragility import Fragility
 from hedgehaul.problems.network.master.options import MasterOptions
 from hedgehaul.problems.network.master.solving import Formulation
-from hedgehaul.problems.network.plan import arc_columns, from_tables
+from hedgehaul.problems.network.plan import arc_columns, from_tables, has_other_timetable
 from hedgehaul.problems.network.search.cheapest import Target, for_target
 from hedgehaul.problems.network.search.heuristic import Heuristic
 from hedgehaul.problems.network.simulation import Simulation, simulate
@@ -51,8 +51,14 @@ def evaluate(network: Network, trial: Trial[Network], context: Context) -> Evalu
     ]
     if not known.proved:
         notes.append(
-            f"the nominal optimum was not proved, so the target, taken as {target:.10g}, may "
-            f"be as low as {known.least:.10g}; give the instance a target to compare plans on it"
+            "the nominal optimum was not proved, so the target on which the plan's fragility is "
+            f"measured, taken as {target:.10g}, may be as low as {known.least:.10g}; give the "
+            "instance a target to compare fragilities"
+        )
+    if has_other_timetable(design, trial.plan):
+        notes.append(
+            "the table dispatches differs from the timetable that follows from legs, and is "
+            "ignored: each dispatch leaves as early as it can, in as few vehicles as hold its load"
         )
     rounding = fragility.rounding(design, target)
     optimistic, bound, tolerance = worst.cost, worst.bound, design.rounding

@@ -12,7 +12,7 @@ from hedgehaul.core.phrases import BEST_WORST_CASE, largest_first
 from hedgehaul.problems.network import fragility
 from hedgehaul.problems.network.data import Network
 from hedgehaul.problems.network.design import Design
-from hedgehaul.problems.network.plan import arc_columns, from_tables, labels, to_tables
+from hedgehaul.problems.network.plan import from_tables, labels
 from hedgehaul.problems.network.risk import Risks
 
 _COMPONENTS = {
@@ -28,34 +28,32 @@ _LISTED, _NAMED = 10, 3
 def explain(subject: Subject[Network], say: Wording) -> Explanation:
     network, evaluation = subject.instance, subject.evaluation
     design, names = from_tables(network, subject.plan), network.commodities.names
-    tables = to_tables(design)
-    legs, trips = tables["legs"], tables["dispatches"]
-    aboard = legs.groupby("dispatch")["commodity"].agg(say.listed)
-    timetable = trips.assign(shipments=trips["dispatch"].map(aboard))
     called, risks = labels(design, subject.plan), Risks(design)
-    timetable["dispatch"] = trips["dispatch"].map(dict(zip(labels(design), called, strict=True)))
+    timetable = _timetable(design, called, say)
     routes = [_route(design, k, say) for k in range(len(names))]
     shared = sum(len(dispatch.members) > 1 for dispatch in design.dispatches)
     explanation = Explanation(
         action=(
             f"Send {say.counted(len(names), 'shipment')} in "
             f"{say.counted(int(design.vehicles.sum()), 'vehicle')}, on "
-            f"{say.counted(len(trips), 'departure')}."
+            f"{say.counted(len(called), 'departure')}."
             + f" Shipments share {shared:,} of those."
             * bool(shared)
         ),
         listings=[
             Listing("The timetable, if every trip takes its usual time", timetable),
+            Listing("The routes", pd.DataFrame({"shipment": names, "route": routes})),
+        ],
+        risks=[
             Listing(
-                "The dispatches most at risk: what follows if one alone takes its longest time",
+                "Dispatches: what follows if one alone takes its longest time",
                 _risky_dispatches(risks, called, say),
             ),
             Listing(
-                "The shipments most at risk: how late each can be with up to "
+                "Shipments: how late each can be with up to "
                 f"{say.counted(risks.budget, 'slow departure')}",
                 _risky_shipments(risks, say),
             ),
-            Listing("The routes", pd.DataFrame({"shipment": names, "route": routes})),
         ],
         decisions=dict(zip(names, routes, strict=True)),
         assumptions=list(_assumptions(subject, say)),
@@ -82,8 +80,24 @@ def explain(subject: Subject[Network], say: Wording) -> Explanation:
             "scenarios with no shipment late": metrics["all_on_time_chance"],
         },
         unserved=unserved,
+        quality=_target(subject.criterion, evaluation, say),
         unserved_listing=Listing("Shipments that can be late, the likeliest first", late),
     )
+
+
+def _timetable(design: Design, called: list[str], say: Wording) -> pd.DataFrame:
+    network, (departure, arrival) = design.network, design.timetable
+    names = network.commodities.names
+    table = {
+        "dispatch": called,
+        "lane": [network.lane(arc) for arc in design.arc],
+        "departure": network.calendar.labels(departure),
+        "arrival": network.calendar.labels(arrival),
+        "load": design.load,
+        "vehicles": design.vehicles,
+        "shipments": [say.listed(names[k] for k in one.members) for one in design.dispatches],
+    }
+    return pd.DataFrame(table).iloc[design.by_departure].reset_index(drop=True)
 
 
 def _route(design: Design, commodity: int, say: Wording) -> str:
@@ -105,7 +119,7 @@ def _risky_dispatches(risks: Risks, called: list[str], say: Wording) -> pd.DataF
     return pd.DataFrame(
         {
             "dispatch": [called[d] for d in chosen],
-            **arc_columns(network, design.arc[chosen]),
+            "lane": [network.lane(arc) for arc in design.arc[chosen]],
             "departure": network.calendar.labels(design.timetable[0][chosen]),
             "extra cost": risks.delay_cost[chosen],
             "then late": [say.listed(names[k] for k in late) for late in risks.made_late(chosen)],
@@ -137,6 +151,18 @@ def _most_at_risk(risks: Risks, called: list[str], say: Wording) -> str:
     return text
 
 
+def _target(criterion: str, evaluation: Evaluation, say: Wording) -> dict[str, str]:
+    metrics = evaluation.metrics
+    if criterion != fragility.CRITERION or "fragility" not in metrics:
+        return {}
+    return {
+        "Target": f"The cost passes the target of {say.money(metrics['target'])} in "
+        f"{say.percent(metrics['over_target_chance'])} of scenarios, and by at most "
+        f"{say.money(metrics['fragility'])} for each departure that runs slow or fast in full. "
+        "That amount is the plan's fragility."
+    }
+
+
 def _unit(network: Network) -> str:
     return network.calendar.unit or "time unit"
 
@@ -163,14 +189,8 @@ def _late(design: Design, evaluation: Evaluation, say: Wording) -> pd.DataFrame:
         )
         for k in largest_first(chance, can_be)
     ]
-    columns = [
-        "shipment",
-        "chance of being late",
-        "time to spare",
-        "then late by, on average",
-        "reason",
-    ]
-    return pd.DataFrame(rows, columns=columns)
+    columns = "chance of being late", "time to spare", "then late by, on average"
+    return pd.DataFrame(rows, columns=["shipment", *columns, "reason"])
 
 
 def _at_once(network: Network, say: Wording) -> str:

@@ -12,7 +12,7 @@ from hedgehaul.problems.network.data import Arcs, Commodities, Network
 from hedgehaul.problems.network.schema import PLAN, SCHEMA
 from hedgehaul.tables.dataset import Dataset, Fault, InputError
 from hedgehaul.tables.names import suggestion
-from hedgehaul.tables.notes import note
+from hedgehaul.tables.notes import note, some
 from hedgehaul.tables.time.numbering import numbered
 
 COMMODITIES_PER_SHIFT = 20  # the usual budget is 5 % of the commodities, rounded up
@@ -65,6 +65,8 @@ def build(data: Dataset) -> Network:
     if arc_faults or faults:
         raise InputError(arc_faults + sorted(faults, key=lambda fault: fault.row or 0))
     _warn_of_blank_due(network.commodities)
+    if empty := commodities["commodity"][commodities["quantity"] == 0].map(repr).tolist():
+        note(f"commodities: a quantity of 0 travels without any vehicle: {some(empty)}")
     return network
 
 
@@ -98,11 +100,12 @@ def _warn_of_blank_due(commodities: Commodities) -> None:
 
 
 def _arc_faults(arcs: pd.DataFrame) -> Iterator[Fault]:
+    travel = arcs["travel_time"]
     for column, broken, cause in (
         ("destination", arcs["origin"] == arcs["destination"], "the arc ends where it starts"),
         ("capacity", arcs["capacity"] <= 0, "must be above 0"),
-        ("travel_time", arcs["travel_time"] <= 0, "must be above 0"),
-        ("deviation", arcs["deviation"] > arcs["travel_time"], "must not exceed travel_time"),
+        ("travel_time", travel <= 0, "must be above 0"),
+        ("deviation", (arcs["deviation"] > travel) & (travel > 0), "must not exceed travel_time"),
     ):
         yield from (Fault(cause, "arcs", row, column) for row in np.flatnonzero(broken).tolist())
 

@@ -7,18 +7,19 @@ from graphlib import CycleError
 import numpy as np
 import pandas as pd
 
+from hedgehaul.algorithms.gaps import ROUNDING
 from hedgehaul.core.arrays import Ints
 from hedgehaul.core.evaluation import InfeasiblePlan
 from hedgehaul.core.method import Plan
 from hedgehaul.problems.network.data import Network
 from hedgehaul.problems.network.design import Design, Dispatch
 from hedgehaul.problems.network.instance import unknown
+from hedgehaul.tables.dataset import InputError
 
 
 def to_tables(design: Design) -> Plan:
     network = design.network
     departure, arrival = design.timetable
-    order = np.lexsort((design.arc, design.nominal.departure[:, 0]))
     arcs = arc_columns(network, design.arc)
     dispatches = pd.DataFrame(
         {
@@ -35,7 +36,7 @@ def to_tables(design: Design) -> Plan:
     legs.insert(0, "commodity", [name for name, route in routes for _ in route])
     return {
         "legs": legs.reset_index(drop=True),
-        "dispatches": dispatches.loc[order].reset_index(drop=True),
+        "dispatches": dispatches.loc[design.by_departure].reset_index(drop=True),
     }
 
 
@@ -62,8 +63,7 @@ def labels(design: Design, plan: Plan | None = None) -> list[str]:
         found = [given.get(leader, "") for leader in leaders]
         if all(found) and len(set(found)) == len(found):
             return found
-    order = np.lexsort((design.arc, design.nominal.departure[:, 0]))
-    return [f"D{rank + 1}" for rank in np.argsort(order)]
+    return [f"D{rank + 1}" for rank in np.argsort(design.by_departure)]
 
 
 def from_tables(network: Network, plan: Plan) -> Design:
@@ -76,11 +76,11 @@ def from_tables(network: Network, plan: Plan) -> Design:
     together: dict[tuple[int, str | int], list[int]] = defaultdict(list)
     legs = plan["legs"].reindex(columns=["commodity", "origin", "destination", "mode", "dispatch"])
     for row, (name, origin, destination, mode, group) in enumerate(legs.itertuples(index=False)):
-        strangers = [end for end in (origin, destination) if end not in node_of]
+        absent = [end for end in (origin, destination) if end not in node_of]
         if name not in commodity_of:
             faults.append(f"legs: {unknown('commodity', name, names)}")
-        elif strangers:
-            faults.append(f"legs of {name!r}: {unknown('terminal', strangers[0], network.nodes)}")
+        elif absent:
+            faults.append(f"legs of {name!r}: {unknown('terminal', absent[0], network.nodes)}")
         elif isinstance(arc := _arc(network, node_of[origin], node_of[destination], mode), str):
             faults.append(f"legs of {name!r}: {arc}")
         else:
@@ -101,11 +101,46 @@ def from_tables(network: Network, plan: Plan) -> Design:
     _refuse(
         [
             f"commodity {names[k]!r} arrives at {label(arrival[k])} under nominal travel times, "
-            f"after its due time {label(due[k])}"
+            f"after its due time {label(due[k])}{_longest_wait(design, k)}"
             for k in np.flatnonzero(design.nominal.lateness)
         ]
     )
     return design
+
+
+def has_other_timetable(design: Design, plan: Plan) -> bool:
+    """Whether the plan's `dispatches` give departures or vehicles that its legs do not."""
+    typed, calendar = plan.get("dispatches"), design.network.calendar
+    if typed is None or typed.empty:
+        return False
+    typed = typed.reindex(columns=["dispatch", "departure", "vehicles"])
+    index = pd.Index(labels(design, plan)).get_indexer(pd.Index(typed["dispatch"]))
+    written = pd.Series(calendar.labels(design.timetable[0][index]))
+    try:
+        given, own = (calendar.numbers(t, "dispatches") for t in (typed["departure"], written))
+    except InputError:
+        return True
+    values = np.array([given, typed["vehicles"]], float)
+    same = np.isclose(values, np.array([own, design.vehicles[index]], float), ROUNDING)
+    return bool((index < 0).any() or not (same | np.isnan(values)).all())
+
+
+def _longest_wait(design: Design, commodity: int) -> str:
+    """Where a commodity waits longest and for whom, as the end of a sentence."""
+    network, route = design.network, design.routes[commodity]
+
+    def ready(member: int, dispatch: int) -> float:
+        own = design.routes[member]
+        place = own.index(dispatch)
+        before = design.nominal.arrival[own[place - 1], 0]
+        return float(before if place else network.release_offset[member])
+
+    dispatch = max(route, key=lambda d: design.nominal.departure[d, 0] - ready(commodity, d))
+    last = max(design.dispatches[dispatch].members, key=lambda k: ready(k, dispatch))
+    if ready(last, dispatch) <= ready(commodity, dispatch):
+        return ": its route takes too long"
+    terminal = network.nodes[network.arcs.origin[design.arc[dispatch]]]
+    return f": at {terminal!r} it waits for {network.commodities.names[last]!r}"
 
 
 def _arc(network: Network, origin: int, destination: int, mode: str | None) -> int | str:

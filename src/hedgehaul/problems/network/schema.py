@@ -6,6 +6,7 @@ from hedgehaul.tables.schema import Column, Schema, Table, amount
 _TERMINALS = ("arcs.origin", "arcs.destination")
 _FROM, _TO = ("from", "source"), ("to", "target")
 _MODE = ("service", "carrier", "transport", "vehicle type")
+_DEVIATION = ("delay", "variation", "variability", "uncertainty", "spread", "buffer")
 
 SCHEMA = Schema(
     "network",
@@ -13,7 +14,7 @@ SCHEMA = Schema(
         Column(
             "budget",
             "integer",
-            "How many dispatches may run slow or fast at once. Blank: 5 % of the commodities.",
+            "How many departures may run slow or fast at once. Blank: 5 % of the shipments.",
             required=False,
             minimum=0,
         ),
@@ -49,27 +50,21 @@ SCHEMA = Schema(
                 ),
                 amount("unit_cost", "Cost of each unit carried."),
                 amount("fixed_cost", "Cost of each vehicle sent."),
-                amount("capacity", "Units that one vehicle holds."),
-                amount(
+                Column("capacity", "number", "Units that one vehicle holds: more than 0."),
+                Column(
                     "travel_time",
-                    "The usual travel time, in the unit of release and due.",
+                    "number",
+                    "The usual travel time, in the unit of release and due: more than 0.",
                     time="duration",
                     aliases=("transit time", "lead time", "duration"),
                 ),
                 amount(
                     "deviation",
-                    "How much longer or shorter a trip can be.",
+                    "How much longer or shorter a trip can be: at most travel_time.",
                     False,
                     time="duration",
                     share_of="travel_time",
-                    aliases=(
-                        "delay",
-                        "variation",
-                        "variability",
-                        "uncertainty",
-                        "spread",
-                        "buffer",
-                    ),
+                    aliases=_DEVIATION,
                 ),
             ),
             key=("origin", "destination", "mode"),

@@ -47,6 +47,10 @@ def plan_blocks(shown: Explained) -> list[Block]:
     return blocks
 
 
+def risks(shown: Explained) -> Section:
+    return Section("What is most at risk", [Table.of(*one) for one in shown.explanation.risks])
+
+
 def details(shown: Explained) -> Section:
     return Section("More of the plan", [Table.of(*one) for one in shown.explanation.listings[1:]])
 

@@ -43,6 +43,7 @@ def summary_page(
         notices=[*notices, *_warnings(shown), *caution, *sections.notices(shown, origin)],
         sections=[
             Section("What to do", sections.plan_blocks(shown)),
+            sections.risks(shown),
             Section(capitalised(shown.aim.measure), outcome),
             served,
             Section("How good the plan is" if shown.plan else "What is proved", [Topics(account)]),
@@ -98,6 +99,7 @@ def comparison_page(ours: Explained, theirs: Explained, origin: Origin, basis: s
                 f"What to do under {ours.label}",
                 [*sections.plan_blocks(ours), sections.unserved(ours)],
             ),
+            sections.risks(ours),
             sections.details(ours),
             sections.assumed(both, [basis]),
         ],
