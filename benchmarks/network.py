@@ -70,15 +70,8 @@ def table(instances, arguments):
 
 def solve(path, method, arguments):
     command = [sys.executable, "-m", "hedgehaul", "solve", str(path), "--json", "--solver", "highs"]
-    command += [
-        "--method",
-        method,
-        "--gap",
-        str(arguments.gap),
-        "--threads",
-        str(arguments.threads),
-    ]
-    command += ["--time-limit", str(arguments.time_limit)]
+    command += ["--method", method, "--gap", str(arguments.gap)]
+    command += ["--threads", str(arguments.threads), "--time-limit", str(arguments.time_limit)]
     command += [] if arguments.evaluate else ["--samples", "0"]
     for switch in switches(method) if arguments.paper else ():
         command += ["--set", f"{switch}={switch in PAPERS}"]

@@ -1,3 +1,4 @@
+import os
 from dataclasses import replace
 
 import pytest
@@ -9,13 +10,14 @@ from hedgehaul.core.method import Skipped
 from hedgehaul.problems.network import PROBLEM
 from hedgehaul.problems.network.example import example
 from hedgehaul.problems.network.generate import Settings, generate
-from hedgehaul.problems.network.master import solving
+from hedgehaul.problems.network.master import formulation
 from hedgehaul.problems.network.methods import ro, rs
 from hedgehaul.problems.network.methods.options import ACCELERATIONS
 from hedgehaul.problems.network.plan import from_tables
 from hedgehaul.solver.setup import SolverSetup
 
 CASES = ["network-budget-1", "network-budget-2", "network-small-vehicles"]
+DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 7))
 EXPECTED = {"nominal": "nominal", "ro": "robust", "rs": "fragility"}
 
 
@@ -33,12 +35,14 @@ def test_reference_values_are_met_with_each_acceleration_off(
     cases, expected, solve, solver, case, method
 ):
     network = load(cases / f"{case}.json").instance
-    every = switches(method)
-    # The plain algorithm needs more scenarios here than CPLEX's free edition has room for.
-    plain = [] if (solver, case, method) == ("cplex", "network-budget-2", "ro") else [every]
-    choices = [[], *([name] for name in every), *plain]
-    # The models are the same on every solver, so the third is spared most of them.
-    for off in [[], ["local_search"]] if solver == "gurobi" else choices:
+    every, choices = switches(method), [["local_search"]]
+    # The models are the same on every solver, so HiGHS alone takes the other switches. The usual
+    # run shares them out among the cases.
+    if solver == "highs":
+        ablations = [every, [], *([name] for name in every if name != "local_search")]
+        shared_out = ablations[CASES.index(case) :: len(CASES)]
+        choices += ablations if "HEDGEHAUL_DRAWS" in os.environ else shared_out
+    for off in choices:
         outcome = solve(network, method, solver, gap=1e-6, **dict.fromkeys(off, False))
         assert outcome.status == "optimal", off
         assert outcome.objective == pytest.approx(expected[case][EXPECTED[method]]), off
@@ -52,7 +56,7 @@ def test_bisection_finds_the_same_fragility(cases, expected, solve, case):
 
 
 @pytest.mark.parametrize("method", EXPECTED)
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", range(DRAWS))
 def test_both_bounds_meet_the_brute_force_optimum(by_force, solve, seed, method):
     case = by_force(seed)
     # Without local search the master has to find the plan as well as prove it.
@@ -118,7 +122,7 @@ def test_a_model_too_large_to_build_gives_a_searched_plan_and_says_so(
 ):
     network = load(cases / "network-budget-1.json").instance
     optimum = expected["network-budget-1"]["robust"]
-    monkeypatch.setattr(solving, "MOST_ASSIGNMENTS", 10)
+    monkeypatch.setattr(formulation, "MOST_ASSIGNMENTS", 10)
     outcome = solve(network, "ro", time_limit=float("inf"), gap=0)
     assert outcome.status == "feasible"
     assert "too large" in outcome.message
@@ -127,7 +131,7 @@ def test_a_model_too_large_to_build_gives_a_searched_plan_and_says_so(
 
 def test_an_unproved_target_does_not_flatter_the_upper_bound(monkeypatch, solve):
     network = from_dataset(example()).instance
-    monkeypatch.setattr(solving, "MOST_ASSIGNMENTS", 10)
+    monkeypatch.setattr(formulation, "MOST_ASSIGNMENTS", 10)
     outcome = solve(network, "rs", time_limit=float("inf"), time_space_bound=False)
     assert outcome.status != "optimal"
     assert outcome.upper_bound > outcome.objective

@@ -8,10 +8,10 @@ import pytest
 from hedgehaul.algorithms.context import Context
 from hedgehaul.core.loading import load
 from hedgehaul.problems.network import PROBLEM
-from hedgehaul.problems.network.master import solving
+from hedgehaul.problems.network.master import formulation
 from hedgehaul.problems.network.master.options import MasterOptions
 from hedgehaul.problems.network.relaxation import integer
-from hedgehaul.problems.network.search import beside, heuristic
+from hedgehaul.problems.network.search import background, heuristic
 from hedgehaul.problems.network.search.cheapest import for_target
 from hedgehaul.problems.network.search.neighbourhoods import Neighbourhoods
 from hedgehaul.solver.solution import SolverError
@@ -19,7 +19,7 @@ from hedgehaul.solver.solution import SolverError
 
 @pytest.fixture
 def no_master(monkeypatch):
-    monkeypatch.setattr(solving, "MOST_ASSIGNMENTS", 0)
+    monkeypatch.setattr(formulation, "MOST_ASSIGNMENTS", 0)
     monkeypatch.setattr(heuristic, "SMALL", 0)
 
 
@@ -28,8 +28,10 @@ def no_master(monkeypatch):
 def test_the_nominal_optimum_is_proved_without_the_master(
     monkeypatch, cases, expected, threads, limit
 ):
-    started, run_apart = [], beside.run_apart
-    monkeypatch.setattr(beside, "run_apart", lambda *work: started.append(1) or run_apart(*work))
+    started, run_apart = [], background.run_apart
+    monkeypatch.setattr(
+        background, "run_apart", lambda *work: started.append(1) or run_apart(*work)
+    )
     network, method = load(cases / "network-budget-1.json").instance, PROBLEM.method("nominal")
     # With no search, the plan too must come from the relaxation.
     options = method.options(local_search=False)
@@ -57,18 +59,18 @@ def test_a_plan_that_meets_a_given_target_ends_the_search_for_the_cheapest(cases
     alone = heuristic.Heuristic(network, MasterOptions(local_search=False), context).first_design()
     assert alone.nominal_cost > network.target
     search = heuristic.Heuristic(network, options, context)
-    formulation = solving.Formulation(network, options, context)
+    masters = formulation.Formulation(network, options, context)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(integer, "solve", None)  # Proving the optimum would need it.
         patch.setattr(Neighbourhoods, "propose", lambda *_: [])
-        assert for_target(formulation, search, alone).design.nominal_cost <= network.target
+        assert for_target(masters, search, alone).design.nominal_cost <= network.target
 
 
 def test_a_second_process_that_dies_does_not_end_the_run(monkeypatch, caplog):
     def dies(*_):
         raise SolverError("perhaps out of memory")
 
-    monkeypatch.setattr(beside, "run_apart", dies)
-    with beside.beside(print, (), Context(), 10) as running:
+    monkeypatch.setattr(background, "run_apart", dies)
+    with background.in_background(print, (), Context(), 10) as running:
         assert running.result(lambda: False) is None
     assert "out of memory" in caplog.text

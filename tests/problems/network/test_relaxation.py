@@ -17,7 +17,7 @@ from hedgehaul.problems.network.master.options import MasterOptions
 from hedgehaul.problems.network.relaxation import linear
 from hedgehaul.problems.network.relaxation.discovery import Discovery, Question
 from hedgehaul.problems.network.relaxation.expansion import Expansion, clique_starts, moments
-from hedgehaul.problems.network.relaxation.legs import Legs, Pairs
+from hedgehaul.problems.network.relaxation.legs import LegGraph, Pairs
 from hedgehaul.problems.network.relaxation.program import Program
 from hedgehaul.problems.network.relaxation.refinement import carried, refined
 from hedgehaul.problems.network.search.heuristic import Heuristic
@@ -126,7 +126,7 @@ def test_no_row_cuts_off_a_real_plan_or_overstates_its_worst_case(seed):
     heuristic = Heuristic(network, MasterOptions(), context)
     designs = [heuristic.first_design(effort=effort) for effort in (0.02, 0.1)]
     size = designs[0].nominal_cost
-    legs = Legs.of(Pairs(network, size))
+    legs = LegGraph.of(Pairs(network, size))
     point = linear.first_point(Program(Expansion(legs, clique_starts(legs, 10**6))))
     for _ in range(5):
         point = linear.solve(point, 0.03, 1e-3, context)

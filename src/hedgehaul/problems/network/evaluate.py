@@ -16,8 +16,8 @@ from hedgehaul.problems.network.adversary import PathAdversary, Worst
 from hedgehaul.problems.network.data import Network
 from hedgehaul.problems.network.design import Design
 from hedgehaul.problems.network.fragility import Fragility
+from hedgehaul.problems.network.master.formulation import Formulation
 from hedgehaul.problems.network.master.options import MasterOptions
-from hedgehaul.problems.network.master.solving import Formulation
 from hedgehaul.problems.network.plan import arc_columns, from_tables, has_other_timetable
 from hedgehaul.problems.network.search.cheapest import Target, for_target
 from hedgehaul.problems.network.search.heuristic import Heuristic

@@ -38,17 +38,7 @@ def example() -> Dataset:
     )
     arcs.insert(2, "unit_cost", 2.0)
     arcs.insert(4, "capacity", _TRUCK)
-    commodities = pd.DataFrame(
-        [(name, *numbers) for name, numbers in _COMMODITIES.items()],
-        columns=[
-            "commodity",
-            "origin",
-            "destination",
-            "quantity",
-            "release",
-            "due",
-            "delay_penalty",
-        ],
-    )
+    columns = ["commodity", "origin", "destination", "quantity", "release", "due", "delay_penalty"]
+    commodities = pd.DataFrame([(k, *row) for k, row in _COMMODITIES.items()], columns=columns)
     commodities.insert(6, "holding_cost", 0.4)
     return Dataset("network", {"budget": 2}, {"arcs": arcs, "commodities": commodities})

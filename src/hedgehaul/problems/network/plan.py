@@ -102,7 +102,7 @@ def from_tables(network: Network, plan: Plan) -> Design:
         [
             f"commodity {names[k]!r} arrives at {label(arrival[k])} under nominal travel times, "
             f"after its due time {label(due[k])}{_longest_wait(design, k)}"
-            for k in np.flatnonzero(design.nominal.lateness)
+            for k in np.flatnonzero(design.nominal.lateness).tolist()
         ]
     )
     return design

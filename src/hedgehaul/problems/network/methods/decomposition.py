@@ -13,8 +13,9 @@ from hedgehaul.problems.network.adversary import Adversary, PathAdversary
 from hedgehaul.problems.network.data import Network
 from hedgehaul.problems.network.design import Design, Dispatch
 from hedgehaul.problems.network.master.costs import HIGH_CEILING, LOW_CEILING, NOISE, Costs
+from hedgehaul.problems.network.master.formulation import Formulation
 from hedgehaul.problems.network.master.model import Block, Expression, second_stage
-from hedgehaul.problems.network.master.solving import Formulation, Found, Master, settled
+from hedgehaul.problems.network.master.solving import Found, Master, settled
 from hedgehaul.problems.network.master.timing import timing
 from hedgehaul.problems.network.methods.full_adversary import FullAdversary
 from hedgehaul.problems.network.methods.options import RobustOptions

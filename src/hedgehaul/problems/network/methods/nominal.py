@@ -3,8 +3,9 @@
 from hedgehaul.algorithms.context import Context
 from hedgehaul.core.method import Method, Outcome, Status
 from hedgehaul.problems.network.data import Network
+from hedgehaul.problems.network.master.formulation import Formulation
 from hedgehaul.problems.network.master.options import MasterOptions
-from hedgehaul.problems.network.master.solving import Formulation, settled
+from hedgehaul.problems.network.master.solving import settled
 from hedgehaul.problems.network.plan import to_tables
 from hedgehaul.problems.network.search.cheapest import cheapest
 from hedgehaul.problems.network.search.heuristic import Heuristic

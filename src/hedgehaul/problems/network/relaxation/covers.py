@@ -8,7 +8,7 @@ import numpy as np
 
 from hedgehaul.problems.network.relaxation.cuts import NO_FLOW, Cuts
 from hedgehaul.problems.network.relaxation.expansion import Expansion
-from hedgehaul.problems.network.relaxation.legs import sums
+from hedgehaul.problems.network.relaxation.indexing import sums
 from hedgehaul.solver.solution import Floats
 
 #: A cut must be violated by this many vehicles, and is sought where they are this full.

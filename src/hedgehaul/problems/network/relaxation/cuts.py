@@ -1,4 +1,4 @@
-"""Cuts, kept as recipes that hold at any multiplier and in any refinement."""
+"""Cuts, kept in a form that gives valid rows at any multiplier and in any refinement."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from hedgehaul.core.arrays import Ints
 from hedgehaul.problems.network.relaxation.expansion import Expansion, Moments, moments
-from hedgehaul.problems.network.relaxation.legs import matches, spans
+from hedgehaul.problems.network.relaxation.indexing import matches, spans
 from hedgehaul.solver.solution import Floats
 
 #: A key is a cut's number times this, plus a pair or a transfer that it names.
@@ -60,9 +60,8 @@ class CutRows:
 
     def __init__(self, expansion: Expansion, cuts: Cuts) -> None:
         self.cuts = cuts
-        cut, self.interval = spans(*np.searchsorted(expansion.starts, [cuts.start, cuts.end]))
-        self.cut = cut
-        self.number, self.terms = cuts.number[cut], cuts.terms[cut]
+        self.cut, self.interval = spans(*np.searchsorted(expansion.starts, [cuts.start, cuts.end]))
+        self.number, self.terms = cuts.number[self.cut], cuts.terms[self.cut]
         self.row, self.departure = matches(self.interval, expansion.interval)
         keys = self.number[self.row] * KEY + expansion.pair[self.departure]
         #: By entry: whether its cut names its pair.

@@ -9,7 +9,7 @@ from hedgehaul.algorithms.context import Context
 from hedgehaul.problems.network.data import Network
 from hedgehaul.problems.network.relaxation import integer, linear
 from hedgehaul.problems.network.relaxation.expansion import Expansion, Routes, clique_starts
-from hedgehaul.problems.network.relaxation.legs import Legs, Pairs
+from hedgehaul.problems.network.relaxation.legs import LegGraph, Pairs
 from hedgehaul.problems.network.relaxation.linear import Point
 from hedgehaul.problems.network.relaxation.program import Program
 from hedgehaul.problems.network.relaxation.refinement import carried, finer_expansion, refined
@@ -87,7 +87,7 @@ class Discovery:
         question = self.question
         seconds = _SECONDS_A_DEPARTURE * (_ROBUST_EFFORT if question.robust else 1)
         self._most = int(min(_MOST_DEPARTURES, context.remaining / seconds))
-        legs = Legs.of(Pairs(question.network, question.size, question.speeding))
+        legs = LegGraph.of(Pairs(question.network, question.size, question.speeding))
         start = linear.first_point(Program(Expansion(legs, clique_starts(legs, self._most // 2))))
         if not question.robust:
             yield from self._refine(start, math.inf, 0, context)

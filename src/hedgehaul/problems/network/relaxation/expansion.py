@@ -14,7 +14,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from hedgehaul.core.arrays import Bools, Ints
-from hedgehaul.problems.network.relaxation.legs import Legs, matches, spans, sums
+from hedgehaul.problems.network.relaxation.indexing import matches, spans, sums
+from hedgehaul.problems.network.relaxation.legs import LegGraph
 from hedgehaul.solver.solution import Floats, Indices
 
 #: Pairs of a place and a time, as complex numbers, which sort by one and then the other.
@@ -32,7 +33,7 @@ def moments(place: Ints, time: Floats) -> Moments:
     return np.column_stack([place.astype(float), time]).view(complex)[:, 0]
 
 
-def clique_starts(legs: Legs, most: int) -> Moments:
+def clique_starts(legs: LegGraph, most: int) -> Moments:
     """An interval for each maximal set of windows that meet, merged until `most` departures do."""
     events = np.concatenate([moments(legs.arc, legs.earliest), moments(legs.arc, legs.latest)])
     order = np.argsort(events, kind="stable")
@@ -45,12 +46,12 @@ def clique_starts(legs: Legs, most: int) -> Moments:
     return starts[rank % step == 0]
 
 
-def departures(legs: Legs, starts: Moments) -> int:
+def departures(legs: LegGraph, starts: Moments) -> int:
     first, end = _reach(legs, starts)
     return int((end - first).sum())
 
 
-def _reach(legs: Legs, starts: Moments) -> tuple[Ints, Ints]:
+def _reach(legs: LegGraph, starts: Moments) -> tuple[Ints, Ints]:
     """The first interval that meets each leg's window, and the one after the last."""
     first = np.searchsorted(starts, moments(legs.arc, legs.earliest), "right") - 1
     return first, np.searchsorted(starts, moments(legs.arc, legs.latest), "right")
@@ -62,7 +63,7 @@ class Expansion:
     With `pinned` times, a leg that has one leaves in that time's interval, so some plans are lost.
     """
 
-    def __init__(self, legs: Legs, starts: Moments, pinned: Floats | None = None) -> None:
+    def __init__(self, legs: LegGraph, starts: Moments, pinned: Floats | None = None) -> None:
         self.legs, self.starts, self.pairs, pairs = legs, starts, legs.pairs, legs.pairs
         first, end = _reach(legs, starts)
         if pinned is not None:

@@ -35,24 +35,22 @@ def iterate(
     sizes = abs(matrix)
     primal_step = 1 / (weight * sizes.sum(axis=0).clip(min=1.0))
     dual_step = weight / sizes.sum(axis=1).clip(min=1.0)
-    pull = csr_array(diags_array(primal_step) @ matrix.T).astype(_SINGLE)
-    push = csr_array(diags_array(dual_step) @ matrix).astype(_SINGLE)
+    scaled_columns = csr_array(diags_array(primal_step) @ matrix.T).astype(_SINGLE)
+    scaled_rows = csr_array(diags_array(dual_step) @ matrix).astype(_SINGLE)
     del sizes, matrix
-    drift, owed = (
-        (primal_step * costs).astype(_SINGLE),
-        (dual_step * sides).astype(_SINGLE),
-    )
+    scaled_costs = (primal_step * costs).astype(_SINGLE)
+    scaled_sides = (dual_step * sides).astype(_SINGLE)
     x, y, most = (one.astype(_SINGLE) for one in (*start, upper))
     while not expired():
         anchors = x, y
         for step in range(1, STEPS + 1):
-            new_x = pull @ y
+            new_x = scaled_columns @ y
             new_x += x
-            new_x -= drift
+            new_x -= scaled_costs
             np.minimum(np.maximum(new_x, 0, out=new_x), most, out=new_x)
             x = 2 * new_x - x
-            new_y = y - push @ x
-            new_y += owed
+            new_y = y - scaled_rows @ x
+            new_y += scaled_sides
             np.maximum(new_y[equal:], 0, out=new_y[equal:])
             y = 2 * new_y - y
             for point, anchor in zip((x, y), anchors, strict=True):

@@ -20,7 +20,7 @@ from scipy.sparse import csr_array
 
 from hedgehaul.core.arrays import Ints
 from hedgehaul.problems.network.relaxation.expansion import LEAST_FLOW, Expansion
-from hedgehaul.problems.network.relaxation.legs import matches, sums
+from hedgehaul.problems.network.relaxation.indexing import matches, sums
 from hedgehaul.solver.solution import Floats
 
 #: Rows, columns and values.

@@ -4,35 +4,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hedgehaul.core.arrays import Bools, Ints
 from hedgehaul.problems.network.data import RATIO_ROUNDING, Network
 from hedgehaul.problems.network.master.costs import avoidable_time, unavoidable_cost
-from hedgehaul.solver.solution import Floats, Indices
+from hedgehaul.problems.network.relaxation.indexing import matches
+from hedgehaul.solver.solution import Floats
 
 #: Costs are lowered to this many times the best plan's, which still rules them out.
 _CEILING = 2.0
-
-
-def spans(first: Ints, end: Ints) -> tuple[Ints, Ints]:
-    """Each pair (i, j) with first[i] <= j < end[i]."""
-    counts = end - first
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (counts.cumsum() - end)[owner]
-
-
-def matches(wanted: Ints | Indices, keys: Ints | Indices) -> tuple[Ints, Ints]:
-    """Each pair (i, j) with wanted[i] == keys[j]."""
-    order = np.argsort(keys, kind="stable")
-    ordered = keys[order]
-    one, other = spans(np.searchsorted(ordered, wanted), np.searchsorted(ordered, wanted, "right"))
-    return one, order[other]
-
-
-def sums(index: Ints, values: ArrayLike, count: int) -> Floats:
-    """For each number under `count`, the total of the values with that index."""
-    return np.bincount(index, np.asarray(values, float), count).astype(float, copy=False)
 
 
 class Pairs:
@@ -109,7 +89,7 @@ class Pairs:
 
 
 @dataclass(frozen=True)
-class Legs:
+class LegGraph:
     """Each commodity's graph. A *stop* is a commodity at a terminal, and a *leg* joins two stops.
 
     The first stops are the commodities' origins, and the next their destinations. Other terminals
@@ -124,7 +104,7 @@ class Legs:
     parent: Ints
 
     @classmethod
-    def of(cls, pairs: Pairs, pair: Ints | None = None) -> "Legs":
+    def of(cls, pairs: Pairs, pair: Ints | None = None) -> "LegGraph":
         """A leg for each of these pairs, or for all."""
         pair = np.arange(len(pairs.arc)) if pair is None else pair
         network, k, arc = pairs.network, pairs.commodity[pair], pairs.arc[pair]
@@ -177,16 +157,16 @@ class Legs:
         one, other = matches(back, found // count)
         return one, found[other] % count
 
-    def split(self, chosen: Ints) -> "Legs":
+    def split(self, chosen: Ints) -> "LegGraph":
         """Each of these legs gets a stop of its own, with copies of the legs that lead to it."""
         tail, own = self.tail.copy(), self.stops + np.arange(len(chosen))
         tail[chosen] = own
         new, copied = matches(self.tail[chosen], self.head)
         parent = np.append(np.arange(len(tail)), copied)
         head = np.append(self.head, own[new])
-        return Legs(self.pairs, self.pair[parent], tail[parent], head, parent)._in_time()
+        return LegGraph(self.pairs, self.pair[parent], tail[parent], head, parent)._in_time()
 
-    def _in_time(self) -> "Legs":
+    def _in_time(self) -> "LegGraph":
         kept = np.isfinite(self.earliest) & (self.earliest <= self.latest)
         if kept.all():
             return self

@@ -9,7 +9,7 @@ from scipy.sparse import diags_array
 from hedgehaul.algorithms.context import Context
 from hedgehaul.core.arrays import Ints
 from hedgehaul.problems.network.relaxation.first_order import iterate
-from hedgehaul.problems.network.relaxation.legs import sums
+from hedgehaul.problems.network.relaxation.indexing import sums
 from hedgehaul.problems.network.relaxation.program import Program, Rows, singly
 from hedgehaul.solver.solution import Floats
 
@@ -115,12 +115,12 @@ def proved(point: Point, multiplier: float) -> Point:
     program, expansion = point.program, point.program.expansion
     dual, interval = program.rows(point.dual.clip(min=0)), expansion.interval
     costs = program.columns(program.costs).flow.copy()
-    leaving, room = costs[: expansion.count], expansion.vehicle.copy()
+    leaving, left = costs[: expansion.count], expansion.vehicle.copy()
     if multiplier < math.inf:
-        _price_delays(program, dual, multiplier, costs, room)
+        _price_delays(program, dual, multiplier, costs, left)
     cuts, (offset, slope) = program.covers, program.added.covers.terms.T
     covered = dual.covers.copy()
-    granted = _granted(room, cuts.interval, (slope * covered)[cuts.cut])
+    granted = _granted(left, cuts.interval, (slope * covered)[cuts.cut])
     np.minimum.at(covered, cuts.cut, granted * covered[cuts.cut])
     leaving += sums(cuts.departure, covered[cuts.cut[cuts.row]] * cuts.named, expansion.count)
     # What is left of each vehicle's cost is shared out in full.
@@ -128,7 +128,7 @@ def proved(point: Point, multiplier: float) -> Point:
         dual.capacity[interval] * expansion.load + dual.linking[program.link] * expansion.loaded
     )
     spent = dual.capacity + sums(program.linked, dual.linking, program.intervals)
-    leaving += _ratio(room, spent)[interval] * shares
+    leaving += _ratio(left, spent)[interval] * shares
     terms = np.append(
         expansion.cheapest_paths(costs), [expansion.pairs.constant, -covered @ offset]
     )
@@ -137,7 +137,7 @@ def proved(point: Point, multiplier: float) -> Point:
 
 
 def _price_delays(
-    program: Program, dual: Rows[Floats], multiplier: float, costs: Floats, room: Floats
+    program: Program, dual: Rows[Floats], multiplier: float, costs: Floats, left: Floats
 ) -> None:
     """Add to the costs of the edges, and take from what is left of the vehicles' costs."""
     expansion, passed, cuts = program.expansion, program.knock_on, program.rounding
@@ -147,9 +147,9 @@ def _price_delays(
     chances = np.concatenate([dual.together, dual.singly, dual.rounding])
     chances *= _granted(program.chance.copy(), interval, chances)
     allowed = np.concatenate([np.full(len(every), multiplier), np.zeros(len(every)), allowed])
-    chances *= _granted(room, interval, allowed * chances)
+    chances *= _granted(left, interval, allowed * chances)
     together, alone, rounded = np.split(chances, [len(every), 2 * len(every)])
-    dual.knock_on[: len(cost)] *= _granted(room, program.shared, dual.knock_on[: len(cost)])
+    dual.knock_on[: len(cost)] *= _granted(left, program.shared, dual.knock_on[: len(cost)])
 
     costs -= dual.knock_on @ passed.by_flow
     leaving = costs[: expansion.count]
@@ -166,13 +166,13 @@ def _price_delays(
     leaving += sums(passed.column_names[1], reduced.clip(max=0), expansion.count)
 
 
-def _granted(room: Floats, interval: Ints, asked: Floats) -> Floats:
-    """The share that each gets of what it asks of its interval's room, which is reduced by that."""
-    total = sums(interval, asked, len(room))
-    share = np.where(total > room, _ratio(room, total), 1.0)
-    np.maximum(room - total, 0, out=room)
+def _granted(left: Floats, interval: Ints, asked: Floats) -> Floats:
+    """The share that each gets of what it asks. That is taken from what its interval has left."""
+    total = sums(interval, asked, len(left))
+    share = np.where(total > left, _ratio(left, total), 1.0)
+    np.maximum(left - total, 0, out=left)
     return share[interval]
 
 
-def _ratio(room: Floats, spent: Floats) -> Floats:
-    return np.divide(room, spent, out=np.zeros_like(room), where=spent > _ROUNDING**2)
+def _ratio(left: Floats, spent: Floats) -> Floats:
+    return np.divide(left, spent, out=np.zeros_like(left), where=spent > _ROUNDING**2)

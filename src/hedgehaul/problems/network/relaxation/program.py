@@ -26,8 +26,8 @@ from scipy.sparse import block_array, csr_array, diags_array
 from hedgehaul.core.arrays import Ints
 from hedgehaul.problems.network.relaxation.cuts import CutRows, Cuts
 from hedgehaul.problems.network.relaxation.expansion import Expansion
+from hedgehaul.problems.network.relaxation.indexing import sums
 from hedgehaul.problems.network.relaxation.knock_on import Transfers, knock_on
-from hedgehaul.problems.network.relaxation.legs import sums
 from hedgehaul.problems.network.relaxation.rounding import Rounding
 from hedgehaul.solver.solution import Floats
 

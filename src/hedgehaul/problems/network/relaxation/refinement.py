@@ -9,8 +9,8 @@ from hedgehaul.core.arrays import Ints
 from hedgehaul.problems.network.relaxation import covers, rounding
 from hedgehaul.problems.network.relaxation.cuts import KEY, Cuts
 from hedgehaul.problems.network.relaxation.expansion import LEAST_FLOW, Expansion, departures
+from hedgehaul.problems.network.relaxation.indexing import matches, sums
 from hedgehaul.problems.network.relaxation.knock_on import KINDS
-from hedgehaul.problems.network.relaxation.legs import matches, sums
 from hedgehaul.problems.network.relaxation.linear import Point
 from hedgehaul.problems.network.relaxation.program import Program, Strengthening
 from hedgehaul.solver.solution import Floats

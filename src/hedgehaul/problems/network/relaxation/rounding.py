@@ -14,8 +14,8 @@ import numpy as np
 from hedgehaul.core.arrays import Bools, Ints
 from hedgehaul.problems.network.relaxation.cuts import KEY, NO_FLOW, CutRows, Cuts
 from hedgehaul.problems.network.relaxation.expansion import Expansion
+from hedgehaul.problems.network.relaxation.indexing import matches, sums
 from hedgehaul.problems.network.relaxation.knock_on import Cases
-from hedgehaul.problems.network.relaxation.legs import matches, sums
 from hedgehaul.solver.solution import Floats
 
 #: A cut must be violated by this share of the multiplier.

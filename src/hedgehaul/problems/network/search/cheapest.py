@@ -19,7 +19,8 @@ from hedgehaul.problems.network.master.costs import (
     avoidable_time,
     unavoidable_cost,
 )
-from hedgehaul.problems.network.master.solving import Formulation, Master, settled
+from hedgehaul.problems.network.master.formulation import Formulation
+from hedgehaul.problems.network.master.solving import Master, settled
 from hedgehaul.problems.network.relaxation.discovery import Question
 from hedgehaul.problems.network.search.heuristic import Heuristic
 from hedgehaul.problems.network.search.narrowing import narrow

@@ -24,7 +24,7 @@ from hedgehaul.problems.network.search.estimates import Estimate
 from hedgehaul.problems.network.search.timetable import Timetable, Trip, Value
 from hedgehaul.solver.solution import Floats
 
-HEAT, COOLING = 0.15, 0.02  # the first temperature over a vehicle's cost; the last over the first
+TEMPERATURE, COOLING = 0.15, 0.02  # the first over a vehicle's cost; the last over the first
 MOST_REMOVED = 6  # commodities in one move
 LONGEST_CHAIN = 3  # trips in a row that are slowed together
 _PROHIBITIVE = 16  # times the median trip's vehicles: more must not set the temperature
@@ -68,19 +68,19 @@ class LocalSearch:
         moves: int,
         seconds: float,
         estimate: Estimate | None = None,
-        warmth: float = 1.0,
+        reheat: float = 1.0,
         afresh: bool = False,
     ) -> Design:
         """Anneal for `moves`, or faster if `seconds` would not do. No `estimate`: nominal cost.
 
-        `warmth` scales the first temperature. With `afresh`, the start itself does not count.
+        `reheat` scales the first temperature. With `afresh`, the start itself does not count.
         """
         if seconds <= 0:
             return start
         began = self._context.elapsed
         table = self._table(start, estimate)
         vehicle_cost = start.vehicle_cost or start.nominal_cost / _FREE_VEHICLES
-        heat = HEAT * vehicle_cost / len(start.dispatches)
+        temperature = TEMPERATURE * vehicle_cost / len(start.dispatches)
         sweep = len(start.routes)
         best, least = start.dispatches, math.inf
         for move in range(moves + 1):
@@ -91,12 +91,13 @@ class LocalSearch:
                 if value < least * _BETTER and (move or not afresh):
                     best, least = tuple(table.dispatches()), value
                 vehicles = [table.vehicle_cost(trip.arc, trip.load) for trip in table.trips()]
-                heat = min(heat, HEAT * _PROHIBITIVE * median_low(vehicles) or heat)
+                highest = TEMPERATURE * _PROHIBITIVE * median_low(vehicles)
+                temperature = min(temperature, highest or temperature)
             if last:
                 break
             timed = (spent / seconds - _CLOCK_COUNTS) / (1 - _CLOCK_COUNTS)
             progress = max(move / max(moves, 1), timed)
-            self._move(table, heat * warmth * (COOLING / warmth) ** progress)
+            self._move(table, temperature * reheat * (COOLING / reheat) ** progress)
         design = Design(self._network, best)
         return design if design.on_time else start
 

@@ -4,9 +4,9 @@ import math
 from typing import Protocol
 
 from hedgehaul.problems.network.design import Design
-from hedgehaul.problems.network.master.solving import Formulation
+from hedgehaul.problems.network.master.formulation import Formulation
 from hedgehaul.problems.network.relaxation.discovery import MOST_PAIRS, Discovery, Finding, Question
-from hedgehaul.problems.network.search.beside import bounding, worth_a_process
+from hedgehaul.problems.network.search.background import bounding, worth_a_process
 from hedgehaul.problems.network.search.estimates import Estimate
 from hedgehaul.problems.network.search.heuristic import SMALL, Heuristic
 from hedgehaul.problems.network.search.local_search import LocalSearch
@@ -78,7 +78,7 @@ class _Narrowing:
             self._offer_routes()
             return
         if context.threads > 1 and worth_a_process(self._left):
-            self._bound_beside()
+            self._bound_in_background()
         else:
             self._linear_bound()
             if self._discovery.integer_fits(_INTEGER_SHARE * self._left):
@@ -93,15 +93,13 @@ class _Narrowing:
             if not self._search(self._left, context.threads):
                 break
 
-    def _bound_beside(self) -> None:
-        with bounding(self._discovery, self._context, self._left) as (running, news):
+    def _bound_in_background(self) -> None:
+        with bounding(self._discovery, self._context, self._left) as (running, latest):
             while not (self._done or running.finished()):
                 if not self._search(self._left):
                     running.finished(waiting=True)
-                if self._take(news()) and not self._discovery.question.robust:
-                    self._offer_routes()
-            if self._take(news()) and not self._discovery.question.robust:
-                self._offer_routes()
+                self._take_and_offer(latest())
+            self._take_and_offer(latest())
 
     def _linear_bound(self) -> None:
         with self._context.within(_LINEAR_SHARE * self._left):
@@ -115,26 +113,29 @@ class _Narrowing:
         if self._done:
             return
         if worth_a_process(seconds):
-            with bounding(self._discovery, self._context, seconds) as (running, news):
+            with bounding(self._discovery, self._context, seconds) as (running, latest):
                 finished = False
                 while not (finished or self._done):
                     finished = running.finished(waiting=True)
-                    if self._take(news()):
-                        self._offer_routes()
+                    self._take_and_offer(latest())
             return
         with self._context.within(seconds):
             for finding in self._discovery.integer(self._context):
-                self._take(finding)
-                self._offer_routes()
+                self._take_and_offer(finding)
                 if self._done:
                     break
 
-    def _take(self, finding: Finding | None) -> bool:
+    def _take(self, finding: Finding) -> None:
+        self._incumbent.prove(finding.bound)
+        if finding.routes:
+            self._rounds.routes, self._idle = finding.routes, 0
+
+    def _take_and_offer(self, finding: Finding | None) -> None:
+        """The routes of a robust bound are left to the next round of the search."""
         if finding is not None:
-            self._incumbent.prove(finding.bound)
-            if finding.routes:
-                self._rounds.routes, self._idle = finding.routes, 0
-        return finding is not None
+            self._take(finding)
+            if not self._discovery.question.robust:
+                self._offer_routes()
 
     def _offer_routes(self) -> None:
         """The relaxation's solution may be a plan as it is."""

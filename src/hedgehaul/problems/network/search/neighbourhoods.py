@@ -9,7 +9,7 @@ from hedgehaul.core.arrays import Bools
 from hedgehaul.problems.network.design import Design
 from hedgehaul.problems.network.relaxation import integer, linear
 from hedgehaul.problems.network.relaxation.expansion import Expansion, Routes, moments
-from hedgehaul.problems.network.relaxation.legs import Legs, Pairs
+from hedgehaul.problems.network.relaxation.legs import LegGraph, Pairs
 from hedgehaul.problems.network.relaxation.program import Program
 
 #: The usable pairs of the free commodities: at first, and their growth after a quick solve.
@@ -34,7 +34,7 @@ class Neighbourhoods:
         leaves = design.nominal.departure[:, 0]
         times = np.full(len(pairs.arc), np.nan)
         times[own] = np.where(free[commodity], np.nan, leaves[dispatch])
-        legs = Legs.of(pairs, np.union1d(own, np.flatnonzero(free[pairs.commodity])))
+        legs = LegGraph.of(pairs, np.union1d(own, np.flatnonzero(free[pairs.commodity])))
         starts = np.union1d(moments(design.arc, leaves), moments(legs.arc, legs.earliest))
         multiplier /= pairs.size
         began = context.elapsed

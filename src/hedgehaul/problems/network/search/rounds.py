@@ -11,7 +11,7 @@ from hedgehaul.problems.network.design import Design, Dispatch
 from hedgehaul.problems.network.relaxation.discovery import Question
 from hedgehaul.problems.network.relaxation.expansion import Routes
 from hedgehaul.problems.network.relaxation.legs import Pairs
-from hedgehaul.problems.network.search.beside import beside, worth_a_process
+from hedgehaul.problems.network.search.background import in_background, worth_a_process
 from hedgehaul.problems.network.search.changes import routes_of
 from hedgehaul.problems.network.search.estimates import Estimate
 from hedgehaul.problems.network.search.local_search import LocalSearch
@@ -19,8 +19,8 @@ from hedgehaul.problems.network.search.neighbourhoods import Neighbourhoods
 
 #: Moves for each commodity in the first round and at most. Each round has twice those of the last.
 _FIRST_MOVES, _MOST_MOVES = 10, 160
-#: The rounds' first temperatures in turn, as shares of that from nothing.
-_WARMTHS = 0.3, 0.7
+#: The rounds' first temperatures in turn, as shares of that of a first search.
+_REHEATS = 0.3, 0.7
 #: A round takes at most this share of the time left, or this share of the limit if that is more.
 _OF_LEFT, _OF_LIMIT = 0.4, 0.2
 #: Neighbourhoods get this share of the annealing's time, and end after so many that gain nothing.
@@ -56,18 +56,18 @@ class Rounds:
         seconds = min(left, max(_OF_LEFT * left, _OF_LIMIT * context.time_limit))
         annealing = seconds / (1 + _NEIGHBOURHOOD_SHARE)
         moves = min(_FIRST_MOVES << self._number, _MOST_MOVES) * len(best.routes)
-        warmth = _WARMTHS[self._number % len(_WARMTHS)]
+        reheat = _REHEATS[self._number % len(_REHEATS)]
         self._number += 1
         with context.within(seconds), ExitStack() as stack:
             other = None
             if threads > 1 and worth_a_process(min(seconds, moves * self._seconds_a_move)):
-                work = best.network, best.dispatches, moves, estimate, sum(_WARMTHS) - warmth
+                work = best.network, best.dispatches, moves, estimate, sum(_REHEATS) - reheat
                 own = replace(context, seed=context.seed + self._number)
-                other = stack.enter_context(beside(_anneal, work, own, annealing))
+                other = stack.enter_context(in_background(_anneal, work, own, annealing))
             began, start, self.routes = context.elapsed, self.assembled(best), []
             if self._appraise(start)[0] > (1 + _PROMISING) * self._appraise(best)[0]:
                 start = best
-            found = [search.improve(start, moves, annealing, estimate, warmth, afresh=True)]
+            found = [search.improve(start, moves, annealing, estimate, reheat, afresh=True)]
             spent = context.elapsed - began
             self._seconds_a_move = spent / moves
             design = self._merged(best, found[0])
@@ -111,8 +111,8 @@ def _anneal(
     start: tuple[Dispatch, ...],
     moves: int,
     estimate: Estimate | None,
-    warmth: float,
+    reheat: float,
     context: Context,
 ) -> tuple[Dispatch, ...]:
     search, design = LocalSearch(network, context), Design(network, start)
-    return search.improve(design, moves, context.remaining, estimate, warmth, True).dispatches
+    return search.improve(design, moves, context.remaining, estimate, reheat, True).dispatches

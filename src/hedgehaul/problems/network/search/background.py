@@ -54,7 +54,7 @@ class Running(Generic[Answer]):
 
 
 @contextmanager
-def beside(
+def in_background(
     work: Callable[..., Answer], arguments: tuple[object, ...], context: Context, seconds: float
 ) -> Iterator[Running[Answer]]:
     """`work(*arguments, context)` for finitely many seconds, or until the block is left."""
@@ -74,13 +74,13 @@ def bounding(
     with tempfile.TemporaryDirectory() as folder:
         file, seen = Path(folder, "finding"), b""
 
-        def news() -> Finding | None:
+        def latest() -> Finding | None:
             nonlocal seen
             before, seen = seen, file.read_bytes() if file.exists() else b""
             return None if seen == before else pickle.loads(seen)
 
-        with beside(_publish, (discovery, file), context, seconds) as running:
-            yield running, news
+        with in_background(_publish, (discovery, file), context, seconds) as running:
+            yield running, latest
 
 
 def _publish(discovery: Discovery, file: Path, context: Context) -> None:
