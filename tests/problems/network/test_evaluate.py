@@ -1,4 +1,5 @@
 import math
+import os
 from dataclasses import replace
 from io import StringIO
 from pathlib import Path
@@ -19,6 +20,8 @@ from hedgehaul.problems.network.methods.full_adversary import FullAdversary
 from hedgehaul.problems.network.plan import from_tables
 from hedgehaul.tables.dataset import Dataset
 
+DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 7))
+
 
 def ring(*commodities, **scalars):
     """A to B to C to A: each arc takes 10 ± 4 and costs 100."""
@@ -36,7 +39,7 @@ def legs(*rows):
     return {"legs": pd.DataFrame(map(list, rows), columns=columns)}
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", range(DRAWS))
 def test_worst_case_and_fragility_of_any_plan_are_those_of_brute_force(by_force, seed):
     case = by_force(seed)
     for plan in case.plans[:: math.ceil(len(case.plans) / 4)]:

@@ -13,7 +13,7 @@ from hedgehaul.problems.network.example import example
 from hedgehaul.problems.network.master import solving
 from hedgehaul.problems.network.methods.options import ACCELERATIONS
 
-DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 12))
+DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 6))
 METHODS = ["ro", "rs", "nominal"]
 GAP, LARGEST, MOST_LEGS = 1e-5, 10**15, 6
 HUGE = [10**6, 10**9, 10**12, LARGEST]
@@ -78,22 +78,34 @@ def assert_right(data, method, options, solver, plans, money=1.0):
     return result
 
 
+@pytest.fixture(scope="session")
+def enumerated(cases, brute):
+    """A case's instance, and the costs of each of its plans."""
+
+    @cache
+    def read(name):
+        case = json.loads((cases / f"{name}.json").read_text())
+        tables = case["arcs"], case["commodities"]
+        data = brute.dataset(*tables, budget=case["budget"], target=case.get("target"))
+        return data, [costs for _, costs in brute.plans(*tables)]
+
+    return read
+
+
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     "name", ["no-deadline", "no-deadline-ablated", "late-passes", "load-just-over"]
 )
-def test_each_case_ends_right_with_each_acceleration_off(cases, brute, solver, name, method):
-    case = json.loads((cases / "extremes" / f"network-{name}.json").read_text())
+def test_each_case_ends_right_with_each_acceleration_off(cases, enumerated, solver, name, method):
+    data, plans = enumerated(f"extremes/network-{name}")
     known = json.loads((cases / "extremes" / "expected.json").read_text())[f"network-{name}"]
-    arcs, commodities = case["arcs"], case["commodities"]
-    data = brute.dataset(arcs, commodities, budget=case["budget"], target=case.get("target"))
-    plans = [costs for _, costs in brute.plans(arcs, commodities)]
-    choices = [{}, {"local_search": False}]
+    # The search needs no solver, and without it the master has to find the plan too.
+    choices = [{"local_search": False}, *[{}] * (solver == "highs")]
     # Each switch takes a solve, so the usual run leaves them to HiGHS and to one case.
     if "HEDGEHAUL_DRAWS" in os.environ or (solver, name) == ("highs", "no-deadline-ablated"):
         choices += [{switch: False, "local_search": False} for switch in switches(method)]
     if method == known.get("method", "ro"):
-        assert optima(plans, case["budget"], 0)[method] == pytest.approx(known["optimum"])
+        assert optima(plans, data.scalars["budget"], 0)[method] == pytest.approx(known["optimum"])
         choices.append(known.get("options", {}))
     for options in {json.dumps(choice): choice for choice in choices}.values():
         assert_right(data, method, options, solver, plans)

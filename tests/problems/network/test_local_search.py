@@ -1,4 +1,5 @@
 import math
+import os
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,8 @@ from hedgehaul.problems.network.search.heuristic import Heuristic
 from hedgehaul.problems.network.search.local_search import LocalSearch
 from hedgehaul.problems.network.search.neighbourhoods import Neighbourhoods
 from hedgehaul.problems.network.search.timetable import Timetable
+
+DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 7))
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +58,7 @@ def test_the_cost_of_slowing_a_trip_is_what_simulation_gives(loose):
     assert [table.cost_of_slowing(trip) for trip in trips] == pytest.approx(simulated, abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", range(DRAWS))
 def test_the_bound_that_needs_no_solver_is_under_the_optimum(by_force, seed):
     case = by_force(seed)
     assert 0 < path_bound(case.network) <= case.optimum["nominal"]

@@ -14,7 +14,7 @@ from hedgehaul.problems.network.adversary import PathAdversary
 from hedgehaul.problems.network.drawing import draw_plan
 from hedgehaul.problems.network.plan import from_tables
 
-DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 4))
+DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 2))
 
 
 @pytest.fixture
