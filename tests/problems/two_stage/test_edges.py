@@ -70,3 +70,54 @@ def test_a_rare_outcome_that_moves_the_mean_is_told_of(price, told, monkeypatch)
     found = hedgehaul.evaluate(data, plan, samples=40)
     assert found.mean == pytest.approx(-20)
     assert ("may move the mean by about 1e+04" in found.message) == told
+
+
+def stalls(penalty):
+    """Each of 25 buys at 1 for 10 or 20 customers, or very rarely 200, and pays 4 for each short.
+
+    The first pays `penalty` in place of 4 when the 200 come.
+    """
+    names = [str(k) for k in range(25)]
+    levels = [("low", 0.5, 10), ("high", 0.5 - 1e-5, 20), ("surge", 1e-5, 200)]
+    changes = [(n, level, "rhs", n, None, wanted) for n in names for level, _, wanted in levels]
+    rows = {
+        "variables variable stage cost upper": [
+            (kind + n, *rest) for n in names for kind, *rest in [("x", 1, 1, 50), ("y", 2, 4, 180)]
+        ],
+        "constraints constraint stage sense": [(n, 2, ">=") for n in names],
+        "coefficients constraint variable value": [(n, k + n, 1) for n in names for k in "xy"],
+        "outcomes block outcome probability": [(n, *one[:2]) for n in names for one in levels],
+        "changes block outcome kind constraint variable value": [
+            *changes,
+            ("0", "surge", "cost", None, "y0", penalty),
+        ],
+    }
+    tables = {k.split()[0]: pd.DataFrame(v, columns=k.split()[1:]) for k, v in rows.items()}
+    return {"problem": "two-stage", **tables}
+
+
+@pytest.mark.parametrize("samples", [0, 100])
+def test_sampled_bounds_allow_for_an_outcome_that_no_sample_holds(samples):
+    options = {"sample_size": 10, "replications": 5, "validation": 100}
+    loss = hedgehaul.solve(stalls(1e6), options=options, samples=samples)
+    assert loss.upper_bound == pytest.approx(25 * 20 + 1e-5 * 180 * (1e6 + 24 * 4))
+    assert loss.lower_bound == pytest.approx(25 * 20)
+    assert ("by about 1.8e+03" in loss.message) == bool(samples)
+    gain = hedgehaul.solve(stalls(-1e6), options=options, samples=samples)
+    assert gain.lower_bound is None and "a gain too rare" in gain.message
+
+
+@pytest.mark.parametrize(("sign", "cost"), [("<=", -20), (">=", -30), ("=", -20)])
+def test_a_sense_may_be_a_sign(sign, cost):
+    data = newsvendor(("demand", 1, "upper", None, "y", 10))
+    data["constraints"]["sense"] = sign
+    assert hedgehaul.solve(data, "extensive").objective == pytest.approx(cost)
+
+
+def test_a_coefficient_that_an_outcome_lacks_is_said_to_be_zero(caplog):
+    data = newsvendor(*(("yield", 0.5, "coefficient", "sell", "x", value) for value in (-1, -2)))
+    data["coefficients"] = data["coefficients"][1:]
+    hedgehaul.load(data)
+    assert not caplog.text
+    hedgehaul.load(data | {"changes": data["changes"][:1]})
+    assert "is 0 in the others: 'x' in 'sell'" in caplog.text

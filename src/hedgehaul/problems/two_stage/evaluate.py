@@ -43,9 +43,10 @@ def evaluate(instance: Instance, trial: Trial[Instance], context: Context) -> Ev
     if sign != instance.sign:
         messages.append(f"the method reports a {measure}, which is minus the instance's objective")
     deviation = np.average((found.upper - found.mean) ** 2, weights=found.weights) ** 0.5
-    bound = found.mean + found.half_width
+    bound = found.bound
     trusted = every or len(found.upper) >= LEAST_SAMPLES
-    least = found.least_mean - BEYOND_CHANCE * found.half_width if trusted else -np.inf
+    margin = BEYOND_CHANCE * found.half_width + found.fall
+    least = found.least_mean - margin if trusted else -np.inf
     return Evaluation(
         sign * found.mean,
         found.half_width,

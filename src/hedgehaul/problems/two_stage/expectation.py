@@ -1,6 +1,7 @@
 """The expected cost of a first stage, over every scenario or over a sample."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,6 +31,8 @@ _PARTS, _LEAST_PART = 10, 500
 _SELDOM = 3
 #: Such outcomes are told of if they may move the mean by this share of it, beyond its interval.
 _MATERIAL = 0.01
+#: Rare outcomes are tried in about this many scenarios, and one outcome in at most the second.
+_RARE_TRIALS, _TRIALS_EACH = 500, 20
 
 
 class InfeasibleIn(Exception):
@@ -44,7 +47,7 @@ class Expectation:
     """Bounds on the total cost in each scenario, which differ only where a MILP was cut short.
 
     The list of all scenarios has `weights`, and a sample a `half_width`. `message` says that time
-    ran short, and `caution` that the interval may miss what rare outcomes cost.
+    ran short. Outcomes too rare for the sample may raise the mean by `rise`, or lower it by `fall`.
     """
 
     lower: Floats
@@ -53,7 +56,8 @@ class Expectation:
     half_width: float
     tolerance: float
     message: str = ""
-    caution: str = ""
+    rise: float = 0.0
+    fall: float = 0.0
 
     @property
     def mean(self) -> float:
@@ -62,6 +66,20 @@ class Expectation:
     @property
     def least_mean(self) -> float:
         return float(np.average(self.lower, weights=self.weights))
+
+    @property
+    def bound(self) -> float:
+        """Over the true mean: proved for the list of all scenarios, and else at `CONFIDENCE`."""
+        return self.mean + self.half_width + self.rise
+
+    @property
+    def caution(self) -> str:
+        if not (self.rise or self.fall):
+            return ""
+        return (
+            "outcomes too rare for the sample may move the mean by about "
+            f"{self.rise + self.fall:.2g}, which the plan's bound allows for: take more samples"
+        )
 
 
 class Costing:
@@ -142,26 +160,42 @@ def expected_cost(
     costing, every = Costing(instance, x, context), scenarios.listable(instance)
     if every:
         return costing.expectation(samples, random, every)
-    tried = np.vstack([scenarios.extremes(instance), scenarios.covering(instance, _LEAST_PART)])
+    tried = np.vstack([scenarios.extremes(instance), scenarios.covering(instance, _RARE_TRIALS)])
     totals = costing.totals(tried)[1]
     found = costing.expectation(samples, random, every)
-    return replace(found, caution=_caution(instance, tried, totals, found))
-
-
-def _caution(instance: Instance, tried: Ints, totals: Floats, found: Expectation) -> str:
-    """Weighs each outcome that a sample may miss by its mildest scenario among those `tried`."""
     if not np.isfinite(found.half_width):
-        return ""
-    beyond = np.maximum(totals - found.upper.max(), found.upper.min() - totals).clip(0)
-    stake = 0.0
-    for block, picks in zip(instance.blocks, tried.T, strict=True):
-        mildest = np.full(len(block.probabilities), np.inf)
-        np.minimum.at(mildest, picks, beyond)
-        rare = (block.probabilities * len(found.upper) < _SELDOM) & np.isfinite(mildest)
-        stake += block.probabilities[rare] @ mildest[rare]
-    if stake <= found.half_width + _MATERIAL * abs(found.mean) + found.tolerance:
-        return ""
-    return (
-        f"outcomes too rare for the sample may move the mean by about {stake:.2g}, "
-        "which sampled bounds leave out: take more samples"
-    )
+        return found
+    least = found.half_width + _MATERIAL * abs(found.mean) + found.tolerance
+    outcomes, chances, effects = _rare_outcomes(instance, tried, totals, found)
+    if chances @ np.abs(effects) <= least:
+        return found
+    # A scenario that was tried holds the rare outcomes of many blocks, and each got all the blame.
+    suspects = np.argsort(-chances * np.abs(effects), kind="stable")[:_RARE_TRIALS]
+    usual = scenarios.sampled(instance, min(_RARE_TRIALS // len(suspects), _TRIALS_EACH), random)
+    forced = np.tile(usual, (len(suspects), 1, 1))
+    for picks, (block, outcome) in zip(forced, outcomes[suspects], strict=True):
+        picks[:, block] = outcome
+    with suppress(OutOfTime):
+        means = costing.totals(np.vstack([usual, *forced]))[1].reshape(-1, len(usual)).mean(axis=1)
+        effects[suspects] = means[1:] - means[0]
+    rise, fall = (float(chances @ (side * effects).clip(0)) for side in (1, -1))
+    return replace(found, rise=rise * (rise > least), fall=fall * (fall > least))
+
+
+def _rare_outcomes(
+    instance: Instance, tried: Ints, totals: Floats, found: Expectation
+) -> tuple[Ints, Floats, Floats]:
+    """Those that a sample may miss, and that took every scenario `tried` outside its range.
+
+    Returns their (block, outcome), their probabilities, and the least way by which they did.
+    """
+    beyond = totals - totals.clip(found.upper.min(), found.upper.max())
+    mildest_first = np.argsort(np.abs(beyond), kind="stable")
+    rows = []
+    for k, block in enumerate(instance.blocks):
+        outcomes, first = np.unique(tried[mildest_first, k], return_index=True)
+        chances, effects = block.probabilities[outcomes], beyond[mildest_first[first]]
+        rare = (chances * len(found.upper) < _SELDOM) & (effects != 0) & np.isfinite(effects)
+        rows.append(np.column_stack([np.full(len(outcomes), k), outcomes, chances, effects])[rare])
+    table = np.vstack(rows)
+    return table[:, :2].astype(int), table[:, 2], table[:, 3]

@@ -16,9 +16,10 @@ def explain(subject: Subject[Instance], say: Wording) -> Explanation:
         action = f"Set {say.listed(settings)}."
         action += " Every other variable of the first stage is 0." * (len(values) < len(names))
 
-    blocks = say.counted(len(instance.blocks), "independent block")
+    count = len(instance.blocks)
+    blocks = f"{count:,} independent blocks, which give" if count > 1 else "one block, which gives"
     assumptions = [
-        f"The random numbers form {blocks}, which give {counted(instance)}."
+        f"The random numbers form {blocks} {counted(instance)}."
         if instance.blocks
         else "Nothing is uncertain.",
         "The second stage is decided once the scenario is known, and is the best for it.",

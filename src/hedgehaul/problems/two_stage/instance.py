@@ -11,7 +11,7 @@ from hedgehaul.core.arrays import Bools, Ints
 from hedgehaul.core.problem import Reader, Sizes
 from hedgehaul.problems.two_stage.checks import PLACE, checked
 from hedgehaul.problems.two_stage.data import Block, Instance, Places
-from hedgehaul.problems.two_stage.schema import AS_WRITTEN, PLAN, SCHEMA
+from hedgehaul.problems.two_stage.schema import AS_WRITTEN, PLAN, SCHEMA, SIGNS
 from hedgehaul.solver.solution import Floats
 from hedgehaul.tables.dataset import Dataset, Setting
 from hedgehaul.tables.notes import note, some
@@ -21,7 +21,8 @@ _EXACT = 1e-9
 
 
 def build(data: Dataset) -> Instance:
-    tables = data.tables
+    constraints = data.tables["constraints"]
+    tables = data.tables | {"constraints": constraints.replace({"sense": SIGNS})}
     variables, constraints, outcomes = (tables[n] for n in ("variables", "constraints", "outcomes"))
     entries, changes = checked(tables)
 
@@ -44,6 +45,7 @@ def build(data: Dataset) -> Instance:
         usual[kinds == kind] = numbers[(rows if kind == "rhs" else columns)[kinds == kind]]
     if (chosen := kinds == "coefficient").any():
         usual[chosen] = matrix[rows[chosen], columns[chosen]]
+        _note_missing(outcomes[chances > 0], changes, random[chosen & (usual == 0)])
     # Probabilities that are used as written weigh the second stage's costs by their sum.
     blocks = _blocks(outcomes, chances, changes, usual, np.where(kinds == "cost", sign * mass, 1.0))
     core["cost"] = core["cost"] * sign * np.where(later, mass, 1.0)
@@ -81,6 +83,14 @@ def _probabilities(outcomes: pd.DataFrame, normalise: Setting) -> tuple[Floats, 
         return chances, 1.0
     note(f"{told}: they are used as written, and not normalised (the setting normalise)")
     return chances, mass
+
+
+def _note_missing(outcomes: pd.DataFrame, changes: pd.DataFrame, unlisted: pd.DataFrame) -> None:
+    """Of the random coefficients that have no other value, name those that some outcome lacks."""
+    given = unlisted["number"].map(changes["number"].value_counts())
+    lacking = unlisted[given < unlisted["block"].map(outcomes["block"].value_counts())]
+    if names := [f"{row.variable!r} in {row.constraint!r}" for row in lacking.itertuples()]:
+        note(f"a coefficient that only some outcomes give is 0 in the others: {some(names)}")
 
 
 def _blocks(

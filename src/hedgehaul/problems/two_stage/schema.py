@@ -8,6 +8,8 @@ from hedgehaul.tables.schema import Column, Schema, Table
 AS_WRITTEN = 5e-5
 #: A sum further from 1 than this is a mistake, and no rounding.
 MISTAKEN = 0.02
+#: The signs that may stand for a constraint's sense.
+SIGNS = {"<=": "at-most", ">=": "at-least", "=": "equal"}
 
 _STAGE = Column("stage", "integer", "1 before the outcome is known, 2 after.", minimum=1, maximum=2)
 _VARIABLE = Column("variable", "name", "A variable.", references="variables.variable")
@@ -60,7 +62,7 @@ SCHEMA = Schema(
                     "sense",
                     "name",
                     "How the sum compares with rhs.",
-                    choices=("at-most", "at-least", "equal"),
+                    choices=(*SIGNS.values(), *SIGNS),
                 ),
                 Column("rhs", "number", "The right-hand side.", required=False, default=0.0),
                 Column(
@@ -95,7 +97,8 @@ SCHEMA = Schema(
         ),
         Table(
             "changes",
-            "The second stage's numbers in each outcome. A missing row keeps the number above.",
+            "The second stage's numbers in each outcome. Without a row here, a number is as in "
+            "variables, constraints or coefficients.",
             (
                 Column("block", "name", "A block.", references="outcomes.block"),
                 _OUTCOME,

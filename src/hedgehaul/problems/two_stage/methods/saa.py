@@ -131,11 +131,14 @@ def _bounded(
         lower = optima.lower
         details |= {"optimum_mean": sign * optima.mean, "optimum_half_width": optima.half_width}
     if validated is not None:
-        upper, objective = validated.mean + validated.half_width, sign * validated.mean
+        upper, objective = validated.bound, sign * validated.mean
         level = CONFIDENCE if validated.weights is None else None
     short = run.size < options.sample_size or solved < options.replications
     told = [f"the time allowed {solved} replications of {run.size:,} scenarios"] * short
     told += ["the samples give no confidence bound: solve more"] * (solved > 1 and not optima)
+    if validated and validated.fall:
+        lower = -np.inf
+        told.append("a gain too rare for the samples leaves the optimum without a confidence bound")
     told += ["no plan was found that is feasible in every scenario tried"] * (x is None)
     status = "limit" if short or expired or (validated and validated.message) else "feasible"
     found = Result(status, x, lower, upper, "; ".join(told), details)  # type: ignore[arg-type]
