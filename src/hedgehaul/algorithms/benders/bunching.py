@@ -15,7 +15,7 @@ _MOST_ROWS, _MOST_ENTRIES, _LEAST_SCENARIOS = 100, 100_000, 200
 #: A reduced cost or a breach of a bound under this counts as none.
 _ZERO = 1e-9
 #: A column at its bound enters the basis only where those between their bounds leave room.
-_RELUCTANCE = 1e-4
+_AT_BOUND_WEIGHT = 1e-4
 #: A try costs as much as this many solves, and one more for each so many entries that it handles.
 _SOLVES_A_TRY, _ENTRIES_A_SOLVE = 4, 15_000
 #: A pass may lose this many solves by trying, before it stops.
@@ -55,11 +55,11 @@ class Bunching:
         point = np.concatenate([values, self._matrix[:, : len(values)] @ values - shift])
         free = np.flatnonzero(np.abs(reduced) <= _ZERO)
         inside = np.minimum(point - self._lower, self._upper - point)[free] > _ZERO
-        weighted = self._matrix[:, free] * np.where(inside, 1.0, _RELUCTANCE)
+        weighted = self._matrix[:, free] * np.where(inside, 1.0, _AT_BOUND_WEIGHT)
         if len(free) < height:
             return np.zeros(len(changes), dtype=bool)
         triangle, order = linalg.qr(weighted, mode="r", pivoting=True, check_finite=False)
-        if abs(triangle[height - 1, height - 1]) <= _RELUCTANCE**2 * abs(triangle[0, 0]):
+        if abs(triangle[height - 1, height - 1]) <= _AT_BOUND_WEIGHT**2 * abs(triangle[0, 0]):
             return np.zeros(len(changes), dtype=bool)
         basis = free[order[:height]]
         moves = np.linalg.solve(self._matrix[:, basis], self._moving) @ changes.T

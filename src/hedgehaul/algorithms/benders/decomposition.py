@@ -8,10 +8,10 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from hedgehaul.algorithms.benders.master import FEASIBILITY, Master
-from hedgehaul.algorithms.benders.numerics import BIG_M, leverage
+from hedgehaul.algorithms.benders.numerics import BIG_M, largest_effects
 from hedgehaul.algorithms.benders.pool import OraclePool, ScenarioPool
 from hedgehaul.algorithms.benders.program import Positions, TwoStage, Unbounded
-from hedgehaul.algorithms.benders.risk import MEAN, Risk, measured, stood_in
+from hedgehaul.algorithms.benders.risk import MEAN, Risk, measured, made_finite
 from hedgehaul.algorithms.benders.rules import Rules
 from hedgehaul.algorithms.benders.subproblems import Solved
 from hedgehaul.algorithms.context import Context
@@ -74,8 +74,8 @@ class Decomposition:
         self._visits: dict[bytes, _Visit] = {}
         self._purges: dict[bytes, float] = {}
         links = (part.largest("technology") for part in program.recourse)
-        levers = leverage(program.first.integer, 0 * self.centre, *links)
-        self._big_links = levers[program.linking] > BIG_M
+        effects = largest_effects(program.first.integer, 0 * self.centre, *links)
+        self._big_links = effects[program.linking] > BIG_M
         #: Whether every cut is one that a solver can hold.
         self.provable = True
 
@@ -107,7 +107,7 @@ class Decomposition:
                 self.master.select(self.rules.select)
         value = self._own_cost(x) + self._visits[key].value
         whole = x[self.program.first.integer]
-        sound = (whole == whole.round()).all() and not self.master.big.at_fault(x).any()
+        sound = (whole == whole.round()).all() and not self.master.big.violating(x).any()
         if sound and not self._integer_recourse:
             self._offer(x, value)
         self.progress()
@@ -118,7 +118,7 @@ class Decomposition:
         costs = cuts @ np.append(1.0, x[self.program.linking])
         self._cut(x, costs, 0 * costs, [Solved(costs, 0 * costs, cuts[:, 1:])], lasting=True)
 
-    def settle(self, x: Floats) -> bool:
+    def solve_milps(self, x: Floats) -> bool:
         """Solve the MILPs at a visited binary point while it can win. Returns whether any was.
 
         The cut is that of Laporte and Louveaux, "The integer L-shaped method for stochastic integer
@@ -171,7 +171,7 @@ class Decomposition:
         broken, endless = np.flatnonzero(costs == np.inf), costs == -np.inf
         costs[broken] = 0.0
         if endless.any():
-            costs = stood_in(costs)
+            costs = made_finite(costs)
             weighed = self.risk.weights(costs, probabilities)[endless].any()
             if weighed and (not len(broken) or self.risk == MEAN):
                 raise Unbounded

@@ -32,7 +32,7 @@ def dive(state: Decomposition) -> None:
     while point.status == "optimal":
         x = point.values
         rounded = np.where(first.integer, x.round(), x)
-        split = np.abs(x - rounded) * master.levers > ROUNDABLE
+        split = np.abs(x - rounded) * master.effects > ROUNDABLE
         if not split.any():
             state.visit(rounded)
             break

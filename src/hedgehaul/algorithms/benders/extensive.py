@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
-from hedgehaul.algorithms.benders.numerics import BigM, Point, leverage, solve_milp
+from hedgehaul.algorithms.benders.numerics import BigM, Point, largest_effects, solve_milp
 from hedgehaul.algorithms.benders.program import Recourse, Stage, TwoStage, joined
 from hedgehaul.algorithms.benders.risk import CVaR, Mean, Risk, Semideviation
 from hedgehaul.algorithms.context import Context
@@ -43,11 +43,11 @@ def solve_as_one(
         session.set_integer(np.flatnonzero(model.integer), True)
     if start is not None:
         session.set_start(np.arange(len(start)), start)
-    levers = leverage(model.integer, model.costs, model.matrix)
+    effects = largest_effects(model.integer, model.costs, model.matrix)
     point = solve_milp(
         session,
         (model.lower, model.upper),
-        levers,
+        effects,
         context,
         context.gap,
         big=None if relax else big,

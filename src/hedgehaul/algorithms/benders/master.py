@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from hedgehaul.algorithms.benders.numerics import BigM, Point, leverage, solve_lp, solve_milp
+from hedgehaul.algorithms.benders.numerics import BigM, Point, largest_effects, solve_lp, solve_milp
 from hedgehaul.algorithms.benders.program import Mask, Positions, TwoStage
 from hedgehaul.algorithms.benders.rules import Cuts
 from hedgehaul.algorithms.context import Context
@@ -48,7 +48,7 @@ class Master:
         self._columns = np.concatenate([self._linking, estimates]).astype(np.int32)
         self._lower, self._upper = first.lower, first.upper
         links = (part.largest("technology") for part in program.recourse)
-        self.levers = leverage(first.integer, first.costs, first.matrix, *links)
+        self.effects = largest_effects(first.integer, first.costs, first.matrix, *links)
         #: The pool: each cut's group, its constant and slopes, and when it last bound.
         self._group: Positions = np.zeros(0, dtype=int)
         self._cuts = np.zeros((0, 1 + len(self._linking)))
@@ -147,7 +147,7 @@ class Master:
             if start is not None:
                 self._session.set_start(whole, start[whole])
             box = first.lower, first.upper
-            point = solve_milp(self._session, box, self.levers, self._context, gap, big=self.big)
+            point = solve_milp(self._session, box, self.effects, self._context, gap, big=self.big)
             if point.status == "unbounded" and self._activate(np.flatnonzero(~self._active())):
                 continue
             if point.status != "optimal" or not self._separate(point.values):

@@ -31,7 +31,7 @@ class Point(NamedTuple):
     values: Floats = np.zeros(0)
 
 
-def leverage(integer: Mask, costs: Floats, *matrices: csr_array) -> Floats:
+def largest_effects(integer: Mask, costs: Floats, *matrices: csr_array) -> Floats:
     """How far a unit of each whole column can move a row or the cost; 0 for a real column."""
     most = np.maximum(np.abs(costs), 1.0)
     for matrix in matrices:
@@ -81,7 +81,7 @@ class BigM:
         if len(self.rows):
             session.set_bounds(self._slacks, *self._ends(box))
 
-    def at_fault(self, x: Floats) -> Mask:
+    def violating(self, x: Floats) -> Mask:
         """The columns with such a coefficient in a row that these values break."""
         faulty = np.zeros(len(x), dtype=bool)
         if len(self.rows):
@@ -116,13 +116,13 @@ def solve_lp(session: Session, context: Context, what: str) -> Solution:
 def solve_milp(
     session: Session,
     box: Box,
-    levers: Floats,
+    effects: Floats,
     context: Context,
     gap: float,
     seconds: float = np.inf,
     big: BigM | None = None,
 ) -> Point:
-    """Solve a session whose first columns have these bounds, this `leverage` and this `BigM`.
+    """Solve a session whose first columns have these bounds, this `largest_effects` and this `BigM`.
 
     A solver takes 1e-7 for 0, although a large coefficient makes much of it. Such a column is
     branched on here, depth first.
@@ -154,10 +154,10 @@ def solve_milp(
         least = least if solution.bound is None else max(least, solution.bound)
         if solution.objective is not None:
             values = session.values()
-            own = values[: len(levers)].clip(*node)
-            values[: len(levers)] = rounded = np.where(levers > 0, own.round(), own)
-            errors = np.abs(own - rounded) * levers
-            errors += big.at_fault(rounded) & (node[0] < node[1]) if big else 0.0
+            own = values[: len(effects)].clip(*node)
+            values[: len(effects)] = rounded = np.where(effects > 0, own.round(), own)
+            errors = np.abs(own - rounded) * effects
+            errors += big.violating(rounded) & (node[0] < node[1]) if big else 0.0
             if errors.max(initial=0.0) > ROUNDABLE:
                 column = int(errors.argmax())
                 waiting += [(least, half) for half in halves(node, column, own[column])]

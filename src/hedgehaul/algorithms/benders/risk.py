@@ -66,12 +66,12 @@ def measured(risk: Risk, costs: Floats, probabilities: Floats) -> float:
     """Infinite where a scenario is infeasible, however unlikely, or one that counts unbounded."""
     if (costs == np.inf).any():
         return np.inf
-    finite = stood_in(costs)
+    finite = made_finite(costs)
     weights = risk.weights(finite, probabilities)
     return -np.inf if weights[costs == -np.inf].any() else float(weights @ finite)
 
 
-def stood_in(costs: Floats) -> Floats:
+def made_finite(costs: Floats) -> Floats:
     """With a cost below all others for −∞. If the risk gives it no weight, no lower one has any."""
     endless = costs == -np.inf
     return np.where(endless, -2 * np.abs(costs[~endless]).max(initial=1.0), costs)

@@ -2,20 +2,32 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Annotated, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import Field
 
 from hedgehaul.algorithms.benders.program import Positions
 from hedgehaul.solver.solution import Floats
 
-#: More groups save few iterations, and slow the master.
-GROUPS = 100
+#: More groups save few iterations, and slow the master. A search solves it at every node, so
+#: there a small master matters still more.
+_GROUPS, _SEARCH_GROUPS = 100, 20
 #: With fewer scenarios, a start from a sample saves less than it costs.
 _LEAST_TO_SAMPLE = 400
 #: A sample has one scenario in this many, and starts in turn from a sample of itself.
 _THINNING = 8
+
+#: The type of a method's option `groups`, for `grouping`.
+GroupCount: TypeAlias = Annotated[
+    int | None,
+    Field(
+        ge=1,
+        description="The most cuts an iteration: one for each group of scenarios. By default "
+        f"{_GROUPS}, or {_SEARCH_GROUPS} where most of the work is to make the first stage whole.",
+    ),
+]
 
 
 class Sampling(NamedTuple):
@@ -63,7 +75,12 @@ def runs_of(groups: int) -> Callable[[Floats], ArrayLike]:
     return lambda probabilities: np.arange(len(probabilities)) * groups // len(probabilities)
 
 
-_USUAL_GROUPS = runs_of(GROUPS)
+def grouping(groups: GroupCount, searched: bool) -> Callable[[Floats], ArrayLike]:
+    """The user's number of runs, or else the usual one for a master that is `searched` or not."""
+    return runs_of(groups or (_SEARCH_GROUPS if searched else _GROUPS))
+
+
+_USUAL_GROUPS = runs_of(_GROUPS)
 
 
 @dataclass(frozen=True)

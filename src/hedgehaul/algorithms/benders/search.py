@@ -16,7 +16,7 @@ _MOST_FOR_TREE = 100
 _GAP_SHARE, _LOOSEST = 0.25, 0.01
 #: The most promising plan has its MILPs solved after this many LPs, and whenever they have grown by
 #: this factor; without a plan, also once this share of the time has gone.
-_SETTLE_LPS, _SETTLE_FACTOR, _SETTLE_SHARE = 20_000, 4, 0.4
+_MILPS_AFTER, _MILPS_FACTOR, _MILPS_SHARE = 20_000, 4, 0.4
 
 
 def search(state: Decomposition) -> None:
@@ -45,7 +45,7 @@ def _resolve_master(state: Decomposition) -> None:
             raise OutOfTime
         new = not state.seen(point.values)
         state.visit(point.values)
-        if (new and state.plan is not None) or state.settle(point.values) or new:
+        if (new and state.plan is not None) or state.solve_milps(point.values) or new:
             loose = True
         elif gap > least:
             loose = False
@@ -64,7 +64,7 @@ class _Tree:
         #: The least bound of the nodes that no cut or branch could raise.
         self._floor = np.inf
         self._promising: tuple[float, Floats] | None = None
-        self._settle_at = state.pool.lps + _SETTLE_LPS
+        self._milps_at = state.pool.lps + _MILPS_AFTER
 
     def run(self) -> None:
         state = self._state
@@ -95,7 +95,7 @@ class _Tree:
             self._visit(x)
             self._open.push(bound, (lower, upper))
         # Its MILPs wait until no other node promises more.
-        elif bound > self._open.bound or (state.visit(x) < np.inf and state.settle(x)):
+        elif bound > self._open.bound or (state.visit(x) < np.inf and state.solve_milps(x)):
             self._open.push(bound, (lower, upper))
         elif errors.any() and not state.closed(bound):
             self._branch(bound, lower, upper, point.values, errors > 0)
@@ -108,7 +108,7 @@ class _Tree:
             self._state.master,
             np.where(self._first.integer, point.values.round(), point.values),
         )
-        return x, np.abs(x - point.values) * master.levers + master.big.at_fault(x) * (
+        return x, np.abs(x - point.values) * master.effects + master.big.violating(x) * (
             lower < upper
         )
 
@@ -118,16 +118,16 @@ class _Tree:
             self._open.push(bound, half)
 
     def _visit(self, x: Floats) -> None:
-        """So that a run cut short has a good plan, the best by its LPs is settled now and then."""
+        """So that a run cut short has a good plan, the best by its LPs has its MILPs solved at times."""
         state = self._state
         value = state.visit(x)
         if value < (self._promising[0] if self._promising else np.inf):
             self._promising = value, x
-        late = state.context.elapsed > _SETTLE_SHARE * state.context.time_limit
-        if self._promising and (state.pool.lps >= self._settle_at or (late and state.plan is None)):
-            state.settle(self._promising[1])
+        late = state.context.elapsed > _MILPS_SHARE * state.context.time_limit
+        if self._promising and (state.pool.lps >= self._milps_at or (late and state.plan is None)):
+            state.solve_milps(self._promising[1])
             self._promising = None if state.plan is None else self._promising
-            self._settle_at = _SETTLE_FACTOR * state.pool.lps
+            self._milps_at = _MILPS_FACTOR * state.pool.lps
 
     def _dive(self) -> None:
         """Look for a first plan, by rounding up one column after another."""

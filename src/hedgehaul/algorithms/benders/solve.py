@@ -29,8 +29,8 @@ Report: TypeAlias = Callable[[float | None, float | None], None]
 _SAVE_EVERY = 10.0
 #: A relaxation's share of the time left. The rest is for the true cost of its plan.
 _RELAXATION_SHARE = 0.8
-#: Beside an optimum of this many of the solver's units, a cost too faint to count cannot matter.
-_LOUD = 2.0**4
+#: Beside an optimum of this many of the solver's units, a cost too small to count cannot matter.
+_LARGE_OPTIMUM = 2.0**4
 #: A column this near a bound, in the solver's units, is at it.
 _AT_BOUND = 1e-9
 
@@ -153,7 +153,7 @@ class _Run:
         def progress() -> None:
             nonlocal saved, asked
             exact = not (scaled.relaxed or self.relaxes)
-            proved = state.provable and not (scaled.faint or scaled.wide)
+            proved = state.provable and not (scaled.tiny_costs or scaled.wide)
             lower = _finite(state.lower * scaled.money) if proved else None
             upper = _finite(state.upper * scaled.money) if exact else None
             self._report(lower, upper)
@@ -174,7 +174,7 @@ class _Run:
                 state.lower, state.radius = float(stored["bound"]), float(stored["radius"])
                 for plan in stored["plan"]:
                     state.visit(plan)
-                    state.settle(plan)
+                    state.solve_milps(plan)
             decompose(state, start)
             ending = _Round("dived") if state.only_dived else ending
         except OutOfTime:
@@ -235,7 +235,7 @@ class _Run:
             return "a whole variable with a big M has no bound, so nothing is proved: give it one"
         if scaled.wide or not found.provable:
             return "its coefficients differ too much in size for a proof: make each big M smaller"
-        if scaled.faint and abs(found.upper - scaled.program.constant) < _LOUD:
+        if scaled.tiny_costs and abs(found.upper - scaled.program.constant) < _LARGE_OPTIMUM:
             return "its costs differ too much in size for a proof: make the largest smaller"
         return ""
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse import csr_array
 
 from hedgehaul.algorithms.benders import bunching
-from hedgehaul.algorithms.benders.numerics import ROUNDABLE, leverage, solve_lp, solve_milp
+from hedgehaul.algorithms.benders.numerics import ROUNDABLE, largest_effects, solve_lp, solve_milp
 from hedgehaul.algorithms.benders.program import Positions, Recourse
 from hedgehaul.algorithms.context import Context
 from hedgehaul.algorithms.timing import OutOfTime
@@ -81,9 +81,9 @@ class Subproblems:
         return session
 
     @cached_property
-    def _levers(self) -> Floats:
+    def _effects(self) -> Floats:
         costs = np.abs(self.recourse.ends("cost")).max(axis=0)
-        return leverage(self.recourse.stage.integer, costs, self.recourse.largest("matrix"))
+        return largest_effects(self.recourse.stage.integer, costs, self.recourse.largest("matrix"))
 
     def relaxed(self, x: Floats) -> Solved:
         """Solve every scenario's LP. Raises OutOfTime."""
@@ -122,7 +122,9 @@ class Subproblems:
             cost = self._solve(session)
             if cost == np.inf:
                 shift[moving] = shifts[k]
-                solved.costs[k], solved.violations[k], duals, _ = self._mend(start + k, shift)
+                solved.costs[k], solved.violations[k], duals, _ = self._solve_elastic(
+                    start + k, shift
+                )
                 solved.duals[k] = duals[self._linked]
                 continue
             solved.costs[k] = cost
@@ -150,19 +152,19 @@ class Subproblems:
         self._place(self._lp, scenario, shift)
         cost, ease = self._solve(self._lp), np.zeros(len(shift))
         if cost == np.inf:
-            cost, _, _, ease = self._mend(scenario, shift)
+            cost, _, _, ease = self._solve_elastic(scenario, shift)
         elif np.isfinite(cost):
             values = self._lp.values()
-            if (np.abs(values - values.round()) * self._levers).max() <= ROUNDABLE:
+            if (np.abs(values - values.round()) * self._effects).max() <= ROUNDABLE:
                 return cost, cost
-        if cost == np.inf or not self._levers.any():
+        if cost == np.inf or not self._effects.any():
             return cost, cost
         self.milps += 1
         self._place(self._milp, scenario, shift, ease)
         one = self.recourse.take(slice(scenario, scenario + 1))
         bounds = one.by_scenario("lower")[0], one.by_scenario("upper")[0]
         for limit in (seconds, np.inf):
-            point = solve_milp(self._milp, bounds, self._levers, self._context, 0.0, limit)
+            point = solve_milp(self._milp, bounds, self._effects, self._context, 0.0, limit)
             if point.status == "unbounded":
                 return -np.inf, -np.inf
             if point.status != "limit" or point.objective < np.inf:
@@ -217,7 +219,7 @@ class Subproblems:
         )
         self._vary(session, scenario, costs=session is not self.__dict__.get("_elastic"))
 
-    def _mend(self, scenario: int, shift: Floats) -> tuple[float, float, Floats, Floats]:
+    def _solve_elastic(self, scenario: int, shift: Floats) -> tuple[float, float, Floats, Floats]:
         """For an LP that was infeasible: its cost, violation and duals, and how it was eased."""
         none = np.zeros(len(shift))
         self._place(self._elastic, scenario, shift)

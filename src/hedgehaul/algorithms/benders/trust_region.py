@@ -45,7 +45,7 @@ class TrustRegion:
         self._state.centre, self.value = start.clip(self._first.lower, self._first.upper), np.inf
         size = max(np.abs(self._state.centre[self._linking]).max(initial=0.0), 1.0)
         self._state.radius, self._suspect = state.radius or share * size, _SUSPECT * size
-        self._steps = self._setbacks = 0
+        self._steps = self._null_steps = 0
 
     def minimise(self, gap: float) -> None:
         """Until the relaxation's bounds meet, or rounding keeps them apart.
@@ -107,14 +107,14 @@ class TrustRegion:
             return
         gained = (self.value - value) / (self.value - point.objective)
         if gained >= _ENOUGH:
-            self._state.centre, self.value, self._setbacks = point.values, value, 0
+            self._state.centre, self.value, self._null_steps = point.values, value, 0
             if gained >= _GOOD and at_edge:
                 self._widen(2.0)
         elif value < np.inf and gained < 0 and self._state.rules.trust_region:
-            self._setbacks += 1
-            if -gained > _BAD or (self._setbacks >= _BAD and -gained > 1):
+            self._null_steps += 1
+            if -gained > _BAD or (self._null_steps >= _BAD and -gained > 1):
                 self._state.radius /= min(-gained, _FACTOR)
-                self._setbacks = 0
+                self._null_steps = 0
 
     def _widen(self, factor: float) -> None:
         self._state.radius *= factor

@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from hedgehaul.algorithms.benders.numerics import BIG_M, leverage
+from hedgehaul.algorithms.benders.numerics import BIG_M, largest_effects
 from hedgehaul.algorithms.benders.program import (
     Kind,
     Mask,
@@ -41,7 +41,7 @@ _CEILING_STEP = 2.0**8
 #: The usual cost counts this much, unless the least or the greatest would then pass these.
 _USUAL_COST, _LEAST_COST, _GREATEST_COST = 2.0**4, 2.0**-10, 2.0**18
 #: A cost under this is near the solver's tolerance of 1e-7, and may be overlooked.
-_FAINT_COST = 1e-5
+_NEGLIGIBLE_COST = 1e-5
 #: A whole column's bound this near a whole number is that number, as 0.29 × 100 is 29.
 _NEARLY_WHOLE = 1e-6
 
@@ -50,8 +50,8 @@ _NEARLY_WHOLE = 1e-6
 class Scaled:
     """`program` is in units of `money` and, for the first stage's columns, of `columns`.
 
-    It is `relaxed` if some cost was lowered to `ceiling`, or some huge limit left out. It is
-    `faint` if some cost is too small to count.
+    It is `relaxed` if some cost was lowered to `ceiling`, or some huge limit left out. It has
+    `tiny_costs` if some cost is too small to count.
     """
 
     program: TwoStage
@@ -59,12 +59,12 @@ class Scaled:
     money: float
     ceiling: float
     relaxed: bool
-    faint: bool
+    tiny_costs: bool
 
     @cached_property
     def wide(self) -> bool:
         """Whether a coefficient is beyond proof. The first stage's whole columns may have any."""
-        if self.faint and self.program.no_limit == np.inf and _has_huge_limits(self.program):
+        if self.tiny_costs and self.program.no_limit == np.inf and _has_huge_limits(self.program):
             return True
         first, parts = self.program.first, self.program.recourse
         sizes = [part.largest("matrix").data for part in parts]
@@ -79,7 +79,10 @@ class Scaled:
         owned = [(first, first.matrix), *((first, part.largest("technology")) for part in parts)]
         owned += [(part.stage, part.largest("matrix")) for part in parts]
         return any(
-            (leverage(s.integer & np.isinf(s.upper - s.lower), 0 * s.costs, matrix) > BIG_M).any()
+            (
+                largest_effects(s.integer & np.isinf(s.upper - s.lower), 0 * s.costs, matrix)
+                > BIG_M
+            ).any()
             for s, matrix in owned
         )
 
@@ -90,7 +93,7 @@ def scalings(program: TwoStage) -> Iterator[Scaled]:
     lowerable, others = _cost_sizes(program)
     sizes = np.sort(np.concatenate([lowerable, others]))
     if not len(sizes):
-        yield Scaled(program, columns, 1.0, 1.0, relaxed=False, faint=False)
+        yield Scaled(program, columns, 1.0, 1.0, relaxed=False, tiny_costs=False)
         return
     steps = np.flatnonzero(sizes[1:] > _PROHIBITIVE * sizes[:-1])
     ordinary = sizes[: steps[0] + 1] if len(steps) else sizes
@@ -100,8 +103,10 @@ def scalings(program: TwoStage) -> Iterator[Scaled]:
         ceiling *= _CEILING_STEP
         capped = bool(ceiling < sizes[-1])
         money = unit_for(max(usual, min(ceiling, sizes[-1]) / _GREATEST_COST))
-        faint = bool(sizes[0] < _FAINT_COST * money)
-        yield Scaled(_in_money(program, money, ceiling), columns, money, ceiling, capped, faint)
+        tiny_costs = bool(sizes[0] < _NEGLIGIBLE_COST * money)
+        yield Scaled(
+            _in_money(program, money, ceiling), columns, money, ceiling, capped, tiny_costs
+        )
 
 
 def relaxations(program: TwoStage) -> Iterator[Scaled]:

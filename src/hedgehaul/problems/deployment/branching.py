@@ -12,7 +12,7 @@ FEW_NODES = 1000
 #: Docks loaded between two looks at the clock.
 _BATCH = 50_000
 #: A solver may go this many times as long as loading took without a look at its own clock.
-_BLIND = 3
+_OVERRUN = 3
 
 
 def branch(tiers: Tiers, tier: Tier, best: Schedule, node_limit: int | None = None) -> Schedule:
@@ -29,7 +29,7 @@ def branch(tiers: Tiers, tier: Tier, best: Schedule, node_limit: int | None = No
     )
     while len(program.docks) < len(docks) and not context.expired:
         program.add_docks(docks[len(program.docks) : len(program.docks) + _BATCH])
-    blind = _BLIND * (context.elapsed - began)
+    overrun = _OVERRUN * (context.elapsed - began)
     program.session.configure(node_limit=node_limit)
     # The solver's gap is a share of the value, and the cost at the optimum is yet unknown. It is
     # taken for half the best schedule's. If that leaves the gap open twice, no gap is allowed.
@@ -37,7 +37,7 @@ def branch(tiers: Tiers, tier: Tier, best: Schedule, node_limit: int | None = No
         value, cost = best.value(instance), share * tier.own_cost(best)
         program.start_from(best)
         gap = context.gap * (cost / value if cost < value else 1.0)
-        solution = program.solve(gap, context.remaining - blind)
+        solution = program.solve(gap, context.remaining - overrun)
         if solution.objective is not None and program.schedule().value(instance) > value:
             best = program.schedule()
         bound = np.inf if solution.bound is None else solution.bound

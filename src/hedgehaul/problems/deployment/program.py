@@ -22,7 +22,7 @@ _MODELLED = 100
 #: A model with more docks would take several gigabytes.
 MOST_DOCKS = 5_000_000
 #: A solver keeps its time limit on an integer program of up to this many columns.
-PUNCTUAL_COLUMNS = 10_000
+MOST_TIMED_COLUMNS = 10_000
 #: A reduced cost below this, in a tier's unit, is within the solver's tolerance.
 TOLERANCE = 1e-9 * USUAL
 

@@ -10,7 +10,7 @@ from hedgehaul.problems.deployment.data import Instance
 from hedgehaul.problems.deployment.neighbourhoods import Neighbourhoods
 from hedgehaul.problems.deployment.nesting import find_crossing
 from hedgehaul.problems.deployment.packing import MOST_LISTED, Packing, core, deployment_count
-from hedgehaul.problems.deployment.program import PUNCTUAL_COLUMNS, contested
+from hedgehaul.problems.deployment.program import MOST_TIMED_COLUMNS, contested
 from hedgehaul.problems.deployment.refill import refill
 from hedgehaul.problems.deployment.rounder import round_schedule
 from hedgehaul.problems.deployment.schedule import Schedule
@@ -128,12 +128,12 @@ class Search:
                 with context.within(_PARTS_SHARE * context.remaining):
                     best = self._search_parts(tier, best, guide, *sizes)
             best = self._branch(tier, best, size, _BRIEF_NODES)
-        at_once = listable and count * _LEAST_CORE <= PUNCTUAL_COLUMNS
+        at_once = listable and count * _LEAST_CORE <= MOST_TIMED_COLUMNS
         if not at_once or count > self._first_size:
             with context.within(_PARTS_SHARE * context.remaining if at_once else np.inf):
                 best = self._search_parts(tier, best, guide, self._first_size, self._largest)
         if at_once:
-            best = self._branch(tier, best, PUNCTUAL_COLUMNS, FEW_NODES)
+            best = self._branch(tier, best, MOST_TIMED_COLUMNS, FEW_NODES)
         self.cut_short |= self._late
         return (
             best

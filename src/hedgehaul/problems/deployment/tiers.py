@@ -35,7 +35,7 @@ from hedgehaul.solver.solution import Floats
 #: Meeting one more demand seldom displaces more than a few others.
 _RISE = 16.0
 #: Tiny costs, fewer than one to this many demands, are not worth a tier.
-DEMANDS_A_STRAY = 20
+DEMANDS_AN_OUTLIER = 20
 
 
 class Tiers:
@@ -46,9 +46,9 @@ class Tiers:
 
     def __init__(self, original: Instance, context: Context) -> None:
         self.original, self.context = original, context
-        strays = len(original.demands) // DEMANDS_A_STRAY
-        self.instance, self._dates, self._sources = _presolved(original, strays)
-        self._orders = [unitless(costs) for costs in split_by_order(self.instance.costs, strays)]
+        outliers = len(original.demands) // DEMANDS_AN_OUTLIER
+        self.instance, self._dates, self._sources = _presolved(original, outliers)
+        self._orders = [unitless(costs) for costs in split_by_order(self.instance.costs, outliers)]
         self._rises = [1.0] * len(self._orders)
         self._next = cache(lambda k, above, *lowered: above.followed_by(*self._orders[k], *lowered))
         self._tiers = [Tier.of(self.instance, *self._orders[0])]
@@ -171,7 +171,7 @@ class Tiers:
         )
 
 
-def _presolved(instance: Instance, strays: int) -> tuple[Instance, Ints, Ints]:
+def _presolved(instance: Instance, outliers: int) -> tuple[Instance, Ints, Ints]:
     """An instance with the same best schedules, and the rows of `dates` and `sources` that it has.
 
     Capacities are cut to a size that cannot bind. Where costs differ widely, those that cannot
@@ -185,7 +185,7 @@ def _presolved(instance: Instance, strays: int) -> tuple[Instance, Ints, Ints]:
     supply = sources.reduce(np.minimum, np.where(stocked, sources.cost, np.inf), np.inf)
     best = instance.saving(dock, supply)
     cancels = (best > 0) & (best < unmet / APART)
-    if not cancels.any() and len(split_by_order(instance.costs, strays)) == 1:
+    if not cancels.any() and len(split_by_order(instance.costs, outliers)) == 1:
         return instance, np.arange(len(dates.cost)), np.arange(len(sources.cost))
 
     def gaining(choices: Choices, rows: Ints, least: Floats) -> tuple[Choices, Ints]:

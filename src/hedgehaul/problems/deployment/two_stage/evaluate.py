@@ -36,7 +36,7 @@ _GUARANTEE = 4.0
 _PARTS = ("dock_cost", "supplier_cost", "unmet_cost")
 
 
-class Priced(NamedTuple):
+class Evaluated(NamedTuple):
     """A scenario's second stage: its numbers, the demands that come, and those left unmet."""
 
     numbers: dict[str, float]
@@ -52,11 +52,11 @@ def evaluate(instance: TwoStageInstance, trial: Trial, context: Context) -> Eval
         )
     listed = instance.scenarios
     if listed:
-        priced, chances = _listed(instance, plan, listed, context), listed.probabilities
+        evaluated, chances = _listed(instance, plan, listed, context), listed.probabilities
     else:
-        priced = _sampled(instance, plan, trial.samples, context)
-        chances = np.full(len(priced), 1 / len(priced))
-    rows = pd.DataFrame([one.numbers for one in priced])
+        evaluated = _sampled(instance, plan, trial.samples, context)
+        chances = np.full(len(evaluated), 1 / len(evaluated))
+    rows = pd.DataFrame([one.numbers for one in evaluated])
     costs, least, split = (
         instance.cost_of(plan) + rows[name].to_numpy() for name in ("cost", "least", "split")
     )
@@ -77,7 +77,7 @@ def evaluate(instance: TwoStageInstance, trial: Trial, context: Context) -> Eval
         bound, optimistic = (measured(risk, each, chances) for each in (costs, least))
         evaluation = replace(evaluation, weights=chances, bound=bound, optimistic=optimistic)
     else:
-        evaluation, doubt = _estimated(instance, plan, risk, costs, priced, context)
+        evaluation, doubt = _estimated(instance, plan, risk, costs, evaluated, context)
         notes += [doubt] * bool(doubt)
         if len(costs) < trial.samples:
             notes.append(
@@ -96,7 +96,10 @@ def evaluate(instance: TwoStageInstance, trial: Trial, context: Context) -> Eval
         "value": rows["value"],
         "relaxation": (rows["value"] + rows["cost"] - rows["split"]).where(rows["relaxed"] > 0),
     }
-    tables = {"scenarios": pd.DataFrame(scenarios), "at_risk": _at_risk(instance, priced, chances)}
+    tables = {
+        "scenarios": pd.DataFrame(scenarios),
+        "at_risk": _at_risk(instance, evaluated, chances),
+    }
     if not unsolved:
         metrics |= _integrality(instance, tables["scenarios"], float(chances @ least))
     tolerance = SUM_ROUNDING * float(costs.max())
@@ -107,20 +110,20 @@ def evaluate(instance: TwoStageInstance, trial: Trial, context: Context) -> Eval
 
 def _listed(
     instance: TwoStageInstance, plan: FirstStage, scenarios: Scenarios, context: Context
-) -> list[Priced]:
+) -> list[Evaluated]:
     """Every scenario is scheduled, if only greedily once the time is up."""
     left, count = instance.left_by(plan), len(scenarios.names)
 
-    def one(k: int) -> Priced:
+    def one(k: int) -> Evaluated:
         context.notice(f"scheduled {k:,} of {count:,} scenarios")
-        return _priced(instance, left, scenarios.demands[k], context, count - k)
+        return _evaluated(instance, left, scenarios.demands[k], context, count - k)
 
     return _each(one, range(count), context)
 
 
 def _each(
-    work: Callable[[_Item], Priced], items: Iterable[_Item], context: Context
-) -> list[Priced]:
+    work: Callable[[_Item], Evaluated], items: Iterable[_Item], context: Context
+) -> list[Evaluated]:
     if context.threads == 1:
         return list(map(work, items))
     threads = ThreadPoolExecutor(context.threads)
@@ -132,41 +135,41 @@ def _each(
 
 def _sampled(
     instance: TwoStageInstance, plan: FirstStage, samples: int, context: Context
-) -> list[Priced]:
+) -> list[Evaluated]:
     """The first of the seed's draws, as many as the time allows. A repeat is not solved again."""
     rng, left = np.random.default_rng(context.seed), instance.left_by(plan)
-    solved: dict[bytes, Priced] = {}
-    priced: list[Priced] = []
-    while len(priced) < samples and not (priced and context.expired):
-        batch = [instance.draw(rng) for _ in range(min(context.threads, samples - len(priced)))]
+    solved: dict[bytes, Evaluated] = {}
+    evaluated: list[Evaluated] = []
+    while len(evaluated) < samples and not (evaluated and context.expired):
+        batch = [instance.draw(rng) for _ in range(min(context.threads, samples - len(evaluated)))]
         new = {comes.tobytes(): comes for comes in batch if comes.tobytes() not in solved}
         # Fewer scenarios that are well scheduled say more than many that are not.
-        waiting = max(min(samples, LEAST_SAMPLES) - len(priced), 1)
-        work = partial(_priced, instance, left, context=context, waiting=waiting)
+        waiting = max(min(samples, LEAST_SAMPLES) - len(evaluated), 1)
+        work = partial(_evaluated, instance, left, context=context, waiting=waiting)
         half = context.remaining / 2
         found = _each(work, [instance.pending[comes] for comes in new.values()], context)
         cut_off = context.remaining < half and not _relaxed(found)
-        if cut_off and len(priced) >= LEAST_SAMPLES and _relaxed(priced[-1:]):
+        if cut_off and len(evaluated) >= LEAST_SAMPLES and _relaxed(evaluated[-1:]):
             break
         solved.update(zip(new, found, strict=True))
-        priced += [solved[comes.tobytes()] for comes in batch]
-        context.notice(f"scheduled {len(priced):,} of {samples:,} scenarios (--samples)")
-    return priced
+        evaluated += [solved[comes.tobytes()] for comes in batch]
+        context.notice(f"scheduled {len(evaluated):,} of {samples:,} scenarios (--samples)")
+    return evaluated
 
 
-def _relaxed(priced: list[Priced]) -> bool:
-    return all(one.numbers["relaxed"] for one in priced)
+def _relaxed(evaluated: list[Evaluated]) -> bool:
+    return all(one.numbers["relaxed"] for one in evaluated)
 
 
-def _priced(
+def _evaluated(
     instance: TwoStageInstance, left: Floats, demands: Ints, context: Context, waiting: int
-) -> Priced:
+) -> Evaluated:
     second = instance.second(left, demands)
     share = min(_SHARES * context.threads / (waiting + _SHARES - 1), 1.0)
     found = scheduled(second, context, share * context.remaining)
     numbers = costs_of(second, found.schedule) | {"demands": len(demands)}
     numbers |= {name: float(getattr(found, name)) for name in Scheduled._fields[1:]}
-    return Priced(numbers, demands, left_unmet(second, found.schedule))
+    return Evaluated(numbers, demands, left_unmet(second, found.schedule))
 
 
 def _estimated(
@@ -174,7 +177,7 @@ def _estimated(
     plan: FirstStage,
     risk: Risk,
     costs: Floats,
-    priced: list[Priced],
+    evaluated: list[Evaluated],
     context: Context,
 ) -> tuple[Evaluation, str]:
     """A sample's evaluation, and what is amiss with its bound."""
@@ -186,8 +189,8 @@ def _estimated(
         return instance.cost_of(plan) + scheduled(every, context, context.remaining).cost
 
     names = pd.Index(base.demands)
-    unmet = [names.get_indexer(one.unmet["demand"]) for one in priced]
-    sample = Sample(costs, [one.demands for one in priced], unmet)
+    unmet = [names.get_indexer(one.unmet["demand"]) for one in evaluated]
+    sample = Sample(costs, [one.demands for one in evaluated], unmet)
     bound, doubt = upper_bound(base, pending, risk, sample, ceiling)
     confidence = None if bound is None else CONFIDENCE
     return replace(Evaluation.sampled(costs), bound=bound, confidence=confidence), doubt
@@ -228,14 +231,16 @@ def _integrality(
     return metrics
 
 
-def _at_risk(instance: TwoStageInstance, priced: list[Priced], chances: Floats) -> pd.DataFrame:
+def _at_risk(
+    instance: TwoStageInstance, evaluated: list[Evaluated], chances: Floats
+) -> pd.DataFrame:
     """The uncertain demands that some scenario leaves unmet, each with its likeliest reason."""
     base = instance.base
     comes = np.zeros(len(base.demands))
-    for one, chance in zip(priced, chances, strict=True):
+    for one, chance in zip(evaluated, chances, strict=True):
         comes[one.demands] += chance
-    cases = pd.concat([one.unmet for one in priced])
-    cases["chance"] = np.repeat(chances, [len(one.unmet) for one in priced])
+    cases = pd.concat([one.unmet for one in evaluated])
+    cases["chance"] = np.repeat(chances, [len(one.unmet) for one in evaluated])
     by_reason = cases.groupby(["demand", "reason"], as_index=False)["chance"].sum()
     by_demand = by_reason.sort_values("chance", kind="stable").groupby("demand")
     unmet = by_demand["chance"].sum()

@@ -70,8 +70,8 @@ def _shortage(base: Instance, pending: Ints, sample: Sample, most: float) -> flo
     count = len(sample.costs)
     order = pending[np.argsort(-base.best_value[pending], kind="stable")]
     value, chance = base.best_value[order], base.probability[order]
-    dearest = np.sort([base.best_value[unmet].max(initial=0.0) for unmet in sample.unmet])
-    seen = count - np.searchsorted(dearest, value)
+    most_lost = np.sort([base.best_value[unmet].max(initial=0.0) for unmet in sample.unmet])
+    seen = count - np.searchsorted(most_lost, value)
     limit = betaincinv(seen + 1, np.maximum(count - seen, 1), (1 + CONFIDENCE) / 2)
     unseen = (np.minimum(limit, 1 - np.cumprod(1 - chance)) - seen / count).clip(0)
     size = np.minimum(value * (1 + np.sqrt(np.cumsum(chance * (1 - chance))) / 2), most)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pydantic import Field
 
 from hedgehaul.algorithms.benders import rules as engine
-from hedgehaul.algorithms.benders.rules import GROUPS, Rules, runs_of
+from hedgehaul.algorithms.benders.rules import GroupCount, Rules, grouping
 from hedgehaul.algorithms.benders.solve import benders
 from hedgehaul.algorithms.context import Context
 from hedgehaul.core.method import Method, Options, Outcome
@@ -19,23 +19,15 @@ from hedgehaul.problems.two_stage.methods.answer import (
 from hedgehaul.problems.two_stage.methods.saa import SaaOptions, approximate
 from hedgehaul.problems.two_stage.scenarios import counted, listable
 
-#: A search solves the master at every node, so a small one matters more than few iterations.
-_SEARCH_GROUPS = 20
-
 
 class BendersOptions(SaaOptions):
-    groups: int | None = Field(
-        None,
-        ge=1,
-        description="The most cuts an iteration: one for each group of scenarios. By default "
-        f"{GROUPS}, or {_SEARCH_GROUPS} with a whole first stage.",
-    )
+    groups: GroupCount = None
     trust_region: bool = Field(True, description="Keep each step near the best point so far.")
 
 
 def solve(instance: Instance, options: BendersOptions, context: Context) -> Outcome:
-    groups = options.groups or (_SEARCH_GROUPS if instance.first.integer.any() else GROUPS)
-    rules = Rules(group=runs_of(groups), trust_region=options.trust_region)
+    group = grouping(options.groups, searched=bool(instance.first.integer.any()))
+    rules = Rules(group=group, trust_region=options.trust_region)
     if listable(instance):
         found = minimise(whole_program(instance), context, rules, reporter(instance, context))
         return outcome(instance, found)

@@ -9,11 +9,10 @@ from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
-from pydantic import Field
 
 from hedgehaul.algorithms.benders.program import Oracle, TwoStage
 from hedgehaul.algorithms.benders.risk import Risk
-from hedgehaul.algorithms.benders.rules import GROUPS, Rules, runs_of
+from hedgehaul.algorithms.benders.rules import GroupCount, Rules, grouping
 from hedgehaul.algorithms.benders.solve import Report, Result, benders
 from hedgehaul.algorithms.context import Context
 from hedgehaul.algorithms.gaps import meet
@@ -40,17 +39,10 @@ _ESTIMATE_SHARE = 0.4
 _GAP_SHARE = 0.8
 #: The first steps move what is left of a resource by at most this many deployments.
 _RADIUS = 0.25
-#: A small model is searched, and there a small master matters more than few iterations.
-_SEARCH_GROUPS = 20
 
 
 class BendersOptions(TwoStageOptions):
-    groups: int | None = Field(
-        None,
-        ge=1,
-        description="The most cuts an iteration: one for each group of scenarios. By default "
-        f"{GROUPS}, or {_SEARCH_GROUPS} where the uncertain demands are few.",
-    )
+    groups: GroupCount = None
 
 
 class _Scenario:
@@ -116,7 +108,7 @@ def _solve(
     groups: int | None, whole: bool, model: Model, risk: Risk, context: Context, report: Report
 ) -> Solved:
     """Without `whole`, it ends where the search for a whole first stage would begin."""
-    group = runs_of(groups or (_SEARCH_GROUPS if model.small else GROUPS))
+    group = grouping(groups, searched=model.small)
     rules = Rules(group=group, stop=lambda iteration: iteration.integer and not whole)
     guess, result = None, Result("limit")
     if not model.small:

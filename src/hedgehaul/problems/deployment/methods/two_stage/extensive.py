@@ -19,7 +19,7 @@ from hedgehaul.problems.deployment.methods.two_stage.planning import (
     two_stage,
 )
 from hedgehaul.problems.deployment.methods.two_stage.tiers import Solved
-from hedgehaul.problems.deployment.program import MOST_DOCKS, PUNCTUAL_COLUMNS
+from hedgehaul.problems.deployment.program import MOST_DOCKS, MOST_TIMED_COLUMNS
 from hedgehaul.problems.deployment.two_stage.data import TWO_STAGES, TwoStageInstance
 
 
@@ -31,17 +31,17 @@ def solve_whole(
             f"the model would have {model.dock_count:,} dock variables, and extensive takes "
             f"{MOST_DOCKS:,}: use benders, which never lists those of the scenarios"
         )
-    makeshift, result = model.greedy(context), Result("limit")
+    fallback, result = model.greedy(context), Result("limit")
     if not context.expired:
         program = model.program(integer=True, offered=offered)
         columns = sum(len(part) * len(part.stage.costs) for part in program.recourse)
-        if columns + len(program.first.costs) <= PUNCTUAL_COLUMNS:
+        if columns + len(program.first.costs) <= MOST_TIMED_COLUMNS:
             result = _extensive(program, risk, context)
         else:
             result = run_apart(_extensive, (program, risk), context) or result
     report(*(bound if np.isfinite(bound) else None for bound in (result.lower, result.upper)))
     if result.x is None:
-        return Solved(replace(result, upper=np.inf), makeshift)
+        return Solved(replace(result, upper=np.inf), fallback)
     return Solved(result, model.plan(result.x))
 
 

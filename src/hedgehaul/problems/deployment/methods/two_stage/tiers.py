@@ -18,7 +18,7 @@ from hedgehaul.algorithms.context import Context
 from hedgehaul.algorithms.scaling import PROVABLE_SPREAD, least_positive, split_by_order, unit_for
 from hedgehaul.problems.deployment.methods.two_stage.model import Model
 from hedgehaul.problems.deployment.tier import USUAL
-from hedgehaul.problems.deployment.tiers import DEMANDS_A_STRAY
+from hedgehaul.problems.deployment.tiers import DEMANDS_AN_OUTLIER
 from hedgehaul.problems.deployment.two_stage.data import FirstStage, Scenarios, TwoStageInstance
 from hedgehaul.problems.deployment.two_stage.recourse import scheduled
 from hedgehaul.solver.solution import Floats
@@ -31,7 +31,7 @@ _ROUND_SHARE = 0.7
 
 
 class Solved(NamedTuple):
-    """A plan, which is a makeshift where the result has no `upper`."""
+    """A plan, which is a fallback where the result has no `upper`."""
 
     result: Result
     plan: FirstStage
@@ -63,7 +63,7 @@ class Minimiser:
     def run(self) -> Solved:
         """The lowest tier is first solved alone, which does if its plan pays no lowered cost."""
         context, reduced = self.context, _reduced(self.instance)
-        orders = split_by_order(reduced.costs, len(reduced.base.demands) // DEMANDS_A_STRAY)
+        orders = split_by_order(reduced.costs, len(reduced.base.demands) // DEMANDS_AN_OUTLIER)
         lower, upper, plan = -np.inf, np.inf, None
         for number, rise in enumerate((_RISES[0], *_RISES)):
             tiers = _stacked(orders, rise)
