@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -47,6 +47,7 @@ class Context:
     setup: SolverSetup = field(default_factory=SolverSetup)
     interrupted: bool = field(default=False, init=False)
     trace: list[Progress] = field(default_factory=list, init=False)
+    _parent: "Context | None" = field(default=None, init=False, repr=False)
     _unit: float = field(default=1.0, init=False)
     _noticed: float = field(default=0.0, init=False)
     _started: float = field(default_factory=time.perf_counter, init=False)
@@ -58,11 +59,20 @@ class Context:
     @property
     def remaining(self) -> float:
         """Seconds left; none after Ctrl-C."""
-        return 0.0 if self.interrupted else max(self.time_limit - self.elapsed, 0.0)
+        return 0.0 if self._stopped() else max(self.time_limit - self.elapsed, 0.0)
 
     @property
     def expired(self) -> bool:
         return self.remaining <= 0
+
+    def _stopped(self) -> bool:
+        return self.interrupted or (self._parent is not None and self._parent._stopped())
+
+    def child(self, seconds: float, **settings: Any) -> "Context":
+        """For a side problem: it has its own clock, shows no bounds, and Ctrl-C ends it too."""
+        child = replace(self, time_limit=seconds, on_progress=None, **settings)
+        child._parent = self
+        return child
 
     @contextmanager
     def overriding(self, **settings: object) -> Iterator[None]:
@@ -94,7 +104,7 @@ class Context:
         kind = Path(sys._getframe(1).f_code.co_filename).stem.strip("<>")
         threads = threads or self.threads
         session = open_session(model, self.solver, threads, self.seed, self.setup, kind)
-        session.interrupt = lambda: self.interrupted
+        session.interrupt = self._stopped
         return session
 
     def closed(self, lower: float | None, upper: float | None, tolerance: float = 0.0) -> bool:

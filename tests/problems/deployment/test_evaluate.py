@@ -105,7 +105,7 @@ def test_the_time_limit_ends_the_sets_at_a_prefix_of_the_same_sequence(generated
     whole = evaluate(instance, trial, Context())
     solves.clear()
     monkeypatch.setattr(Context, "elapsed", property(lambda _: 10.0 * len(solves)))
-    monkeypatch.setattr("hedgehaul.problems.deployment.evaluate._quiet", lambda _: Context())
+    monkeypatch.setattr(Context, "child", lambda *_: Context())
     short = evaluate(instance, trial, Context(time_limit=35))
     assert len(solves) == 3
     assert short.tables["demand_sets"].equals(whole.tables["demand_sets"][:3])

@@ -96,7 +96,7 @@ def _own_value(
 
 def _hidden_saving(instance: Instance, schedule: Schedule, context: Context) -> float:
     """What a short search saves, where large costs would hide that from a gap on the value."""
-    tiers = Tiers(instance, _quiet(context))
+    tiers = Tiers(instance, context.child(context.remaining))
     if tiers.ordinary:
         return 0.0
     given = tiers.presolved(schedule)
@@ -138,7 +138,7 @@ def _demand_sets(
                 break
             started, drawn = context.elapsed, instance.only(np.flatnonzero(comes))
             # The relaxation is solved here, whatever the method says of itself.
-            relaxation = Relaxation(Tiers(drawn, _quiet(context)))
+            relaxation = Relaxation(Tiers(drawn, context.child(context.remaining)))
             if not relaxation.solved:
                 if rows:
                     break
@@ -158,11 +158,6 @@ def _demand_sets(
             "sets, and the metrics by set are of those alone (--time-limit gives it longer)"
         )
     return pd.DataFrame(rows), notes
-
-
-def _quiet(context: Context) -> Context:
-    """A context for the time that is left, whose bounds are not shown as the run's."""
-    return replace(context, time_limit=context.remaining, on_progress=None)
 
 
 def _evaluate_set(drawn: Instance, plan: Plan, trial: Trial, bound: float) -> dict[str, float]:

@@ -129,6 +129,9 @@ def _each(
     threads = ThreadPoolExecutor(context.threads)
     try:
         return list(threads.map(work, items))
+    except KeyboardInterrupt:
+        context.interrupted = True  # It reaches this thread alone, and the others must end too.
+        raise
     finally:
         threads.shutdown(cancel_futures=True)
 

@@ -1,7 +1,6 @@
 """The second stage: a whole schedule for the demands that came, in what the first stage left."""
 
 from contextlib import suppress
-from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
@@ -41,14 +40,12 @@ def scheduled(instance: Instance, context: Context, seconds: float) -> Scheduled
     """As `rounding-plus` would, whatever the run's gap. With no time, it is greedy."""
     count = len(instance.demands)
     gap = 0.0 if count <= _FEW_DEMANDS else min(_GAP_A_DEMAND * count, _WIDEST_GAP)
-    own = replace(context, time_limit=seconds, gap=gap, threads=1, on_progress=None)
-    if len(instance.demands):
+    own = context.child(seconds, gap=gap, threads=1)
+    if count:
         # A solver whose licence takes the method's models may not take a whole scenario.
         with suppress(SolverUnavailable):
             return _searched(Tiers(instance, own))
-    schedule = (
-        refill(instance, Schedule.empty(), own) if len(instance.demands) else Schedule.empty()
-    )
+    schedule = refill(instance, Schedule.empty(), own) if count else Schedule.empty()
     least = float((instance.unmet_cost - instance.best_value).sum())
     return Scheduled(schedule, _cost(instance, schedule), least, least, not count, not count)
 
