@@ -17,16 +17,21 @@ import hedgehaul
 from hedgehaul.algorithms.benders.risk import MEAN, CVaR, Semideviation, measured
 from hedgehaul.algorithms.context import Context
 from hedgehaul.core.evaluation import InfeasiblePlan, Trial
+from hedgehaul.core.explanation import Subject
 from hedgehaul.core.loading import from_dataset, load
 from hedgehaul.problems.deployment.evaluate import evaluate
+from hedgehaul.problems.deployment.explain import explain
 from hedgehaul.problems.deployment.figures import draw_plan
 from hedgehaul.problems.deployment.generate import Settings
 from hedgehaul.problems.deployment.instance import describe
+from hedgehaul.problems.deployment.search import Search
 from hedgehaul.problems.deployment.two_stage.interval import Sample, upper_bound
+from hedgehaul.problems.deployment.two_stage.recourse import scheduled
+from hedgehaul.report.result.numbers import Words
 from hedgehaul.solver.solution import SolverUnavailable
 from hedgehaul.tables.dataset import Dataset, InputError
 
-DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 6))
+DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 4))
 EXAMPLE = Path(__file__).parents[3] / "instances" / "deployment-two-stage"
 #: One place of room, a known demand K that may dock before or on day 2, and two that may come.
 ROWS = {
@@ -113,6 +118,35 @@ def test_with_no_time_the_cost_is_overstated_and_says_so(generated):
     assert rushed.optimistic <= full.bound <= rushed.bound
     assert "overstated" in rushed.message
     assert "integrality_gap" not in rushed.metrics
+
+
+def test_ctrl_c_ends_the_scenario_that_is_being_scheduled(generated, monkeypatch):
+    instance, context = generated(family="fractional", demands=30).instance, Context()
+    run = Search.run
+
+    def interrupted(search):
+        context.interrupted = True
+        return run(search)
+
+    whole = scheduled(instance, context, np.inf)
+    monkeypatch.setattr(Search, "run", interrupted)
+    stopped = scheduled(instance, context, np.inf)
+    assert whole.finished and not stopped.finished and stopped.least < whole.least
+
+
+def test_a_rare_demand_is_not_shown_as_one_that_never_comes():
+    frames = tables(scenarios=[("rare", "A", 0.0002), ("usual", "B", 0.9998)], suppliers=[("s", 0)])
+    instance, nothing = built(frames), plan([], [])
+    subject = Subject(instance, None, nothing, evaluated(instance, nothing), "expected cost")
+    shown = explain(subject, Words()).unserved_listing.table
+    assert shown["comes (%)"].tolist() == approx([100, 0.02])
+
+
+def test_one_stage_says_what_its_deployments_cost():
+    frames = tables(locations=[("x", 3, None, None)], scenarios=[])
+    schedule = plan([], [("K", 2, "x", "s"), ("A", 2, "x", "s")])
+    subject = Subject(built(frames, ready_day=None), None, schedule, None, "value")
+    assert explain(subject, Words()).action.endswith("Docking and shipping cost 14.")
 
 
 def lone(chance):

@@ -52,8 +52,8 @@ def _draw_first_stage(instance: TwoStageInstance, tables: Plan) -> Figure:
     grid.axvline(first.early_days - 0.5, color="0.2", linestyle="--", linewidth=1)
     grid.set_xlabel(f"Day (dashed: ready on {instance.calendar.label(instance.ready_day)})")
     met, count = len(plan.schedule.docks), len(instance.known)
-    built = plan.build.sum()
-    grid.set_title(f"{met:,} of {count:,} known demands met, room built for {built:,.0f}")
+    built = f"room built for {plan.build.sum():,.0f}" if plan.build.any() else "nothing built"
+    grid.set_title(f"{met:,} of {count:,} known demands met, {built}")
     # A capacity that stands for no limit would leave the others no width.
     rows = np.arange(len(held))
     existing = np.minimum(first.capacity[rows], instance.base.asked[rows])

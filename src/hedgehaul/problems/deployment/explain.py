@@ -6,18 +6,13 @@ import numpy as np
 import pandas as pd
 
 from hedgehaul.core.explanation import Explainer, Explanation, Listing, Subject, Wording
-from hedgehaul.problems.deployment.accounts import STILL_FITS, unmet_demands
+from hedgehaul.problems.deployment.accounts import costs_of, unmet_demands
 from hedgehaul.problems.deployment.data import Instance
 from hedgehaul.problems.deployment.plan import from_tables, to_tables
 from hedgehaul.problems.deployment.schedule import Schedule
 from hedgehaul.problems.deployment.two_stage import explain as two_stage
 from hedgehaul.problems.deployment.two_stage.data import TwoStageInstance
-
-#: The evaluator's reasons, as they read after a list of demands.
-_PLAINER = {
-    "^its ": "the allowed ",
-    STILL_FITS: "there is room, but the schedule leaves it",
-}
+from hedgehaul.problems.deployment.wording import deployments, with_plain_reasons
 
 
 def explain(subject: Subject, say: Wording) -> Explanation:
@@ -29,18 +24,13 @@ def _one_stage(subject: Subject[Instance], say: Wording) -> Explanation:
     instance = subject.instance
     schedule = from_tables(instance, subject.plan)
     table, unmet = to_tables(instance, schedule)["schedule"], unmet_demands(instance, schedule)
-    unmet["reason"] = unmet["reason"].replace(_PLAINER, regex=True)
+    unmet = with_plain_reasons(unmet, "there is room, but the schedule leaves it")
     met, count = schedule.demands(instance), len(instance.demands)
     chance = instance.probability[met]
     costs = {
         "Cost of unmet demands that is avoided": instance.unmet_cost[met],
         "Docking early or late": -instance.dates.cost[schedule.docks.date],
         "Shipping from suppliers": -instance.sources.cost[schedule.sources],
-    }
-    on = "" if instance.calendar.family else "day "
-    decisions = dict.fromkeys(map(str, instance.demands), "unmet") | {
-        str(demand): f"{on}{day} at {location}, from {supplier}"
-        for demand, day, location, supplier in table.itertuples(index=False)
     }
     assumptions = [
         "The value is what the schedule saves against meeting no demand at all.",
@@ -58,9 +48,9 @@ def _one_stage(subject: Subject[Instance], say: Wording) -> Explanation:
         if coming := instance.probability.sum():
             service = {"demands met, of those that come": float(chance.sum() / coming)}
     return Explanation(
-        action=_action(table, count, say),
+        action=_action(table, count, say) + _spending(instance, schedule, say),
         listings=[Listing("The schedule", table)],
-        decisions=decisions,
+        decisions=deployments(instance, table),
         components={name: math.fsum((chance * each).tolist()) for name, each in costs.items()},
         service=service,
         unserved=_unserved(unmet, count, say),
@@ -77,6 +67,15 @@ def _action(table: pd.DataFrame, count: int, say: Wording) -> str:
     share = f"{len(table):,} of the {count:,} demands" if len(table) < count else "every demand"
     places, days = (say.counted(table[name].nunique(), name) for name in ("location", "day"))
     return f"Deploy {share}, at {places} on {days}."
+
+
+def _spending(instance: Instance, schedule: Schedule, say: Wording) -> str:
+    """The value does not show this, least of all beside demands that must be met."""
+    costs = costs_of(instance, schedule)
+    if not (spent := costs["dock_cost"] + costs["supplier_cost"]):
+        return ""
+    doubtful = np.any(instance.probability[schedule.demands(instance)] < 1)
+    return f" Docking and shipping cost {say.money(spent)}{' if they all come' * bool(doubtful)}."
 
 
 def _unserved(unmet: pd.DataFrame, count: int, say: Wording) -> str:

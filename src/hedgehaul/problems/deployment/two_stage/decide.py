@@ -39,12 +39,12 @@ def decide(
     instance = _two_stage(instance)
     came = positions(instance.base.demands, situation.tables["orders"]["demand"])
     if len(known := instance.base.demands[np.intersect1d(came, instance.known)]):
-        note(f"orders: {some(list(known))} were known, so the plan stands for them")
+        note(f"orders: ignored, as the plan already decides the known demands: {some(list(known))}")
     left = instance.left_by(from_tables(instance, plan))
     second = instance.second(left, np.intersect1d(came, instance.pending))
     found = scheduled(second, context, min(context.remaining, _SECONDS))
     if not found.finished:
-        note("the time or the solver's licence did not do, and a better schedule may exist")
+        note("the time or the solver's licence was not enough, and a better schedule may exist")
     return {**to_tables(second, found.schedule), "unmet": left_unmet(second, found.schedule)}
 
 

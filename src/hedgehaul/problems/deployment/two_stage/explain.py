@@ -10,10 +10,11 @@ from hedgehaul.algorithms.benders.risk import CVaR, Semideviation
 from hedgehaul.algorithms.gaps import ROUNDING
 from hedgehaul.core.evaluation import Evaluation
 from hedgehaul.core.explanation import Explanation, Listing, Subject, Wording
-from hedgehaul.problems.deployment.accounts import STILL_FITS, unmet_demands
+from hedgehaul.problems.deployment.accounts import unmet_demands
 from hedgehaul.problems.deployment.two_stage.criterion import risk_in
 from hedgehaul.problems.deployment.two_stage.data import FirstStage, TwoStageInstance
 from hedgehaul.problems.deployment.two_stage.plan import from_tables, to_tables
+from hedgehaul.problems.deployment.wording import day_name, deployments, with_plain_reasons
 
 #: So many orders at risk are named in a sentence. The listing has them all.
 _MOST_NAMED = 3
@@ -33,16 +34,12 @@ def explain(subject: Subject[TwoStageInstance], say: Wording) -> Explanation:
     plan = from_tables(instance, subject.plan)
     tables = to_tables(instance, plan)
     build, schedule = tables["build"], tables["schedule"]
-    on = "" if instance.calendar.family else "day "
-    ready = f"{on}{instance.calendar.label(instance.ready_day)}"
+    ready = day_name(instance.base, instance.calendar.label(instance.ready_day))
     decisions = {
         f"build at {name}": f"{units:,.0f}" if units else "none"
         for name, units in zip(instance.base.locations, plan.build, strict=True)
     }
-    decisions |= dict.fromkeys(map(str, instance.first.demands), "unmet") | {
-        str(demand): f"{on}{day} at {location}, from {supplier}"
-        for demand, day, location, supplier in schedule.itertuples(index=False)
-    }
+    decisions |= deployments(instance.first, schedule)
     listings = [Listing("The known demands' schedule", schedule)]
     if len(build):
         costs = (instance.build_cost * plan.build)[plan.build > 0]
@@ -91,8 +88,7 @@ def _unmet_known(instance: TwoStageInstance, plan: FirstStage) -> pd.DataFrame:
     roomy = replace(first, capacity=np.where(usual, first.capacity, np.inf))
     waits = table["reason"] != unmet_demands(roomy, plan.schedule)["reason"]
     table.loc[waits, "reason"] = "the room that is built is not ready in time"
-    plainer = {"^its ": "the allowed ", STILL_FITS: "the room is kept for demands that may come"}
-    return table.assign(reason=table["reason"].replace(plainer, regex=True))
+    return with_plain_reasons(table, "the room is kept for demands that may come")
 
 
 def _unserved(unmet: pd.DataFrame, risky: pd.DataFrame, say: Wording) -> list[str]:
@@ -113,8 +109,8 @@ def _unserved(unmet: pd.DataFrame, risky: pd.DataFrame, say: Wording) -> list[st
 
 
 def _at_risk(risky: pd.DataFrame) -> Listing:
-    table = risky.assign(reason=risky["reason"].str.replace("^its ", "the allowed ", regex=True))
-    table[_COLUMNS[1:3]] = (100 * table[_COLUMNS[1:3]]).round(1)
+    table, shares = with_plain_reasons(risky), 100 * risky[_COLUMNS[1:3]]
+    table[_COLUMNS[1:3]] = shares.round(1).where(shares >= 1, shares)  # A rare one is not 0.
     table = table.rename(columns={name: f"{name} (%)" for name in _COLUMNS[1:3]})
     return Listing("The orders most at risk, the greatest expected loss first", table)
 

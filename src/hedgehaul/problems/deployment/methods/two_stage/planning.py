@@ -88,7 +88,7 @@ def outcome(instance: TwoStageInstance, solved: Solved, risk: Risk) -> Outcome:
     status: Status = "optimal" if result.status == "optimal" else "feasible"
     told = [result.message]
     if result.upper == np.inf:
-        told.append("the time did not do for costing a plan, and this one may be far from the best")
+        told.append("there was no time to cost a plan, and this one may be far from the best")
     return Outcome(
         "limit" if result.status == "limit" else status,
         result.upper if result.upper < np.inf else None,
@@ -129,10 +129,8 @@ class _Sampling(Replications):
             useful = result.lower > 0 and not (result.status == "limit" and context.expired)
         else:
             began = context.elapsed
-            self._first, self._trained = (
-                sample,
-                self._solve(sample, self._planner, context.checkpoint),
-            )
+            self._first = sample
+            self._trained = self._solve(sample, self._planner, context.checkpoint)
             self._first_seconds, result = context.elapsed - began, self._trained.result
             useful = result.upper < np.inf
         result = replace(result, status="feasible") if useful else result
