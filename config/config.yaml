@@ -78,7 +78,7 @@ experiments:
       - {name: rounding-plus, solvers: [highs, cplex]}
   - problem: deployment
     instances:
-      - generate: {demands: 10, ready_day: 4, scenarios: 6}
+      - generate: {demands: 10, ready_day: 4, scenarios: 6, existing_share: 0.3, build_cost: 10}
     methods: [benders, extensive, one-scenario]
 
   - problem: two-stage
