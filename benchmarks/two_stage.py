@@ -23,17 +23,17 @@ from pathlib import Path
 
 import hedgehaul
 
-# Each with its gap, its time limit, and its target.
-TARGETS = {
-    "sslp_10_50_50": (1e-6, 120, "optimal, 10 times as fast as SCIP"),
-    "sslp_10_50_500": (1e-6, 120, "optimal in 120 s"),
-    "4node-4096": (1e-6, 60, "1e-6 in 60 s"),
-    "stormG2_1000": (1e-6, 120, "1e-6, twice as fast as SCIP"),
-    "rand1-10000": (1e-5, 120, "1e-5 in 120 s"),
-    "20term": (1e-4, 300, "a 95 % interval under 0.2 % wide in 300 s"),
-    "storm": (1e-4, 300, "a 95 % interval under 0.2 % wide in 300 s"),
+# Each with its gap and its time limit.
+INSTANCES = {
+    "sslp_10_50_50": (1e-6, 120),
+    "sslp_10_50_500": (1e-6, 120),
+    "4node-4096": (1e-6, 60),
+    "stormG2_1000": (1e-6, 120),
+    "rand1-10000": (1e-5, 120),
+    "20term": (1e-4, 300),
+    "storm": (1e-4, 300),
 }
-BESIDE_SCIP = list(TARGETS)[:4]
+BESIDE_SCIP = list(INSTANCES)[:4]
 # Published values have six digits.
 ROUNDING = 5e-6
 
@@ -53,7 +53,7 @@ def main():
     folder = arguments.data / "smps"
     with (folder / "published.csv").open() as file:
         rows = {row["name"]: row for row in csv.DictReader(file) if row["stages"] == "2"}
-    names = arguments.instances or list(rows if arguments.published else TARGETS)
+    names = arguments.instances or list(rows if arguments.published else INSTANCES)
     if unknown := set(names) - set(rows):
         parser.error(f"{', '.join(unknown)}: choose from {', '.join(rows)}")
     if not (arguments.no_scip or util.find_spec("pyscipopt")):
@@ -62,8 +62,8 @@ def main():
     hedgehaul.solve(Path(__file__).parents[1] / "instances" / "smps" / "salt.sto")  # To import all.
     for name in names:
         row, sampled = rows[name], "e" in rows[name]["scenarios"]
-        gap, limit, target = TARGETS.get(name, (1e-4 if sampled else 1e-6, 120, "none"))
-        print(f"{name} (target: {target})")
+        gap, limit = INSTANCES.get(name, (1e-4 if sampled else 1e-6, 120))
+        print(name)
         seconds = ours(folder, row, gap, arguments.time_limit or limit, sampled, arguments)
         if name in BESIDE_SCIP and not arguments.no_scip:
             files = [folder / row[part] for part in ("core", "time", "stoch")]

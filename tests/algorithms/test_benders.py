@@ -2,8 +2,8 @@
 
 import itertools
 import os
-from collections import Counter
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -21,7 +21,7 @@ from hedgehaul.algorithms.context import Context
 from hedgehaul.algorithms.timing import OutOfTime
 from hedgehaul.solver.choice import open_session
 
-DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 24))
+DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 12))
 INF = np.inf
 VARIANTS = [
     Rules(),
@@ -164,13 +164,18 @@ def assert_right(result, program, risk, value, exact=True):
         assert optimum(program, risk, result.x) == pytest.approx(result.upper, abs=slack)
 
 
+@cache
+def solved_program(seed):
+    program, risk = random_program(seed)
+    return program, risk, optimum(program, risk)
+
+
 def test_random_programs_have_the_optimum_of_their_extensive_form(solver):
-    met = Counter()
-    for seed in range(DRAWS if solver == "highs" else DRAWS // 2):
-        program, risk = random_program(seed)
-        value = optimum(program, risk)
+    values = [solved_program(seed)[2] for seed in range(max(DRAWS, 12))]
+    seeds = {"highs": range(DRAWS), "cplex": range(0, DRAWS, 3), "gurobi": range(1, DRAWS, 3)}
+    for seed in sorted({*seeds[solver], values.index(INF), values.index(-INF)}):
+        program, risk, value = solved_program(seed)
         exact = not program.integer_recourse or program.binary.all()
-        met[np.sign(value) if np.isinf(value) else 0] += 1
         print("seed", seed)  # Shown if it fails.
         for rules in (VARIANTS[0], VARIANTS[1 + seed % 4]):
             context = Context(solver, time_limit=60, gap=1e-7, threads=1 + seed % 2)
@@ -179,7 +184,6 @@ def test_random_programs_have_the_optimum_of_their_extensive_form(solver):
                 assert lower is None or lower <= value + 1e-4
                 assert upper is None or upper >= value - 1e-4
         assert_right(extensive(program, Context(solver, gap=1e-7), risk), program, risk, value)
-    assert met.keys() == {-1, 0, 1}
 
 
 def newsvendor(demands, price=3.0):

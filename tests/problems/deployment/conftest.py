@@ -1,4 +1,5 @@
 from collections import Counter
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -11,6 +12,7 @@ from hedgehaul.algorithms.context import Context
 from hedgehaul.core.loading import from_dataset, load
 from hedgehaul.problems.deployment import PROBLEM
 from hedgehaul.problems.deployment.generate import Settings, generate
+from hedgehaul.solver.choice import version
 from hedgehaul.tables.dataset import Dataset
 
 
@@ -23,9 +25,16 @@ def solve():
     return run
 
 
+@pytest.fixture
+def next_solver(seed):
+    """The solvers take the draws in turn, out of step with whatever else a seed decides."""
+    name = ("highs", "cplex", "gurobi")[(seed + seed // 3) % 3]
+    return name if version(name) else "highs"
+
+
 @pytest.fixture(scope="session")
 def generated():
-    return lambda seed=0, **settings: from_dataset(generate(Settings(**settings), seed))
+    return cache(lambda seed=0, **settings: from_dataset(generate(Settings(**settings), seed)))
 
 
 @pytest.fixture(scope="session")
@@ -45,6 +54,7 @@ def changed():
 def ragged():
     """Random instances with zeros, ties, gaps in the calendar and demands that have no choice."""
 
+    @cache
     def make(seed, demands=14, crossing=False):
         rng = np.random.default_rng(seed)
         names = [f"d {k}" for k in range(demands)]

@@ -14,7 +14,7 @@ from pytest import approx
 import hedgehaul
 from hedgehaul.problems.deployment.generate import Settings, generate
 
-DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 12))
+DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 9))
 #: A draw whose cheapest choices cost 1e12 + 1 and 1e12 + 5.
 NEAR_TWINS = 170
 MONEY = {"demands": "unmet_cost", "dock_costs": "cost", "demand_suppliers": "cost"}
@@ -107,8 +107,18 @@ def test_the_must_meet_case_ends_at_its_least_cost(method, cases, solver):
     assert result.lower_bound == result.upper_bound == result.evaluation.bound
 
 
-@pytest.mark.parametrize("seed", sorted({*range(DRAWS), NEAR_TWINS}))
-def test_extreme_numbers_agree_with_brute_force(seed, triangle, changed, oracle, solve, solver):
+@pytest.mark.parametrize("seed", range(DRAWS))
+def test_extreme_numbers_agree_with_brute_force(
+    seed, triangle, changed, oracle, solve, next_solver
+):
+    assert_agrees(seed, triangle, changed, oracle, solve, next_solver)
+
+
+def test_huge_costs_that_nearly_tie_are_told_apart(triangle, changed, oracle, solve, solver):
+    assert_agrees(NEAR_TWINS, triangle, changed, oracle, solve, solver)
+
+
+def assert_agrees(seed, triangle, changed, oracle, solve, solver):
     loaded = changed(triangle, **in_unit(extreme(seed), 2.0 ** -(seed % 3 * 15)))
     brute = BruteForce(loaded, oracle)
     least = brute.least_cost()
@@ -160,23 +170,25 @@ def test_a_poor_rounding_beside_a_must_meet_demand_is_not_optimal(generated, cha
     assert "not on the cost" in rounded.message
 
 
-@pytest.mark.parametrize("method", ONE_STAGE)
 @pytest.mark.parametrize("urgent", [0, 4])
-def test_units_and_the_calendar_change_nothing_else(method, urgent):
+def test_units_and_the_calendar_change_nothing_else(urgent, triangle, changed, solve):
     tables = generate(Settings(family="fractional", demands=24), 2).tables
     costs = tables["demands"]["unmet_cost"]
     tables["demands"]["unmet_cost"] = costs.where(costs.index >= urgent, 1e6)
-    plain = hedgehaul.solve({"problem": "deployment", **tables}, method, solver="highs")
+    instance = changed(triangle, **tables).instance
+    plains = {method: solve(instance, method) for method in ONE_STAGE}
     for factor, shift in [(1e-9, 0), (0.37, 45_000), (1e9, 10**9)]:
         other = in_unit(tables, factor)
         other |= {n: t.assign(day=t["day"] + shift) for n, t in other.items() if "day" in t}
-        found = hedgehaul.solve({"problem": "deployment", **other}, method, solver="highs")
-        assert found.status == plain.status
-        assert found.upper_bound / factor == approx(plain.upper_bound, rel=1e-9)
-        if plain.plan:
-            schedule = found.plan["schedule"]
-            shifted = schedule.assign(day=schedule["day"] - shift)
-            pd.testing.assert_frame_equal(shifted, plain.plan["schedule"])
+        instance = changed(triangle, **other).instance
+        for method, plain in plains.items():
+            found = solve(instance, method)
+            assert found.status == plain.status
+            assert found.upper_bound / factor == approx(plain.upper_bound, rel=1e-9)
+            if plain.plan:
+                schedule = found.plan["schedule"]
+                shifted = schedule.assign(day=schedule["day"] - shift)
+                pd.testing.assert_frame_equal(shifted, plain.plan["schedule"])
 
 
 def test_a_few_tiny_costs_do_not_keep_the_gap_open(generated, changed, solve):

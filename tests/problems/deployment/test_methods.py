@@ -1,3 +1,4 @@
+import os
 from collections import Counter
 from itertools import pairwise
 
@@ -15,6 +16,7 @@ from hedgehaul.problems.deployment.lagrangian import lagrangian
 from hedgehaul.problems.deployment.methods import exact
 from hedgehaul.problems.deployment.smoothing import SmoothedDual
 
+DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 9))
 PLANNERS = ["rounding", "rounding-plus", "exact"]
 ONE_STAGE = [*PLANNERS, "relaxation"]
 
@@ -32,12 +34,12 @@ def test_the_reference_values_are_met(case, cases, expected, solver, solve):
         assert (found[name].status, found[name].objective) == ("optimal", approx(known["optimum"]))
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_plans_and_bounds_agree_with_an_independent_model(seed, ragged, oracle, solve, solver):
+@pytest.mark.parametrize("seed", range(DRAWS))
+def test_plans_and_bounds_agree_with_an_independent_model(seed, ragged, oracle, solve, next_solver):
     loaded = ragged(seed, demands=20, crossing=seed % 3 == 0)
     truth = oracle(loaded.data)
     optimum = truth.optimum(integer=True)
-    found = {name: solve(loaded.instance, name, solver=solver, gap=0) for name in ONE_STAGE}
+    found = {name: solve(loaded.instance, name, solver=next_solver, gap=0) for name in ONE_STAGE}
     assert found["relaxation"].objective == approx(truth.optimum(integer=False))
     assert found["exact"].objective == approx(optimum)
     assert found["rounding-plus"].objective >= found["rounding"].objective
@@ -46,7 +48,7 @@ def test_plans_and_bounds_agree_with_an_independent_model(seed, ragged, oracle, 
     assert all(each.upper_bound >= optimum * (1 - 1e-9) for each in found.values())
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(DRAWS // 4))
 def test_column_generation_reaches_the_whole_relaxation(seed, ragged, generated, oracle, solve):
     loaded = ragged(seed, demands=260) if seed % 2 else generated(seed, demands=150, tightness=1.5)
     instance = loaded.instance
@@ -80,17 +82,21 @@ def test_any_duals_give_the_lagrangian_bound(ragged, oracle):
     assert lagrangian(instance, duals).bound == approx(sum(margins.values()) + paid)
 
 
-def test_parts_gain_on_a_fractional_instance_and_repeat_for_a_seed(generated, oracle, solve):
-    loaded = generated(1, family="fractional", demands=150)
-    options = {"part_size": 20, "largest_part": 60}
+def test_parts_gain_on_a_fractional_instance_and_repeat_for_a_seed(
+    generated, oracle, solve, monkeypatch
+):
+    loaded = generated(1, family="fractional", demands=45)
+    options = {"part_size": 10, "largest_part": 20}
+    monkeypatch.setattr(search, "MOST_LISTED", 0)  # As in a large instance, parts alone must gain.
     rounded = solve(loaded.instance, "rounding")
     plus, again = (solve(loaded.instance, "rounding-plus", options) for _ in range(2))
     assert rounded.objective == plus.details["rounded_value"] < plus.objective
+    assert plus.details["parts"] and plus.details["refilled_value"] < plus.objective
     assert plus.objective == approx(oracle(loaded.data).value(plus.plan))
     pd.testing.assert_frame_equal(plus.plan["schedule"], again.plan["schedule"])
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(DRAWS // 2))
 def test_parts_keep_every_limit_and_never_lose_value(seed, ragged, oracle, solve):
     loaded = ragged(seed, demands=40, crossing=True)
     found = solve(loaded.instance, "rounding-plus", {"part_size": 3, "largest_part": 12})

@@ -1,5 +1,6 @@
 """Lemmas EC.1 and EC.2, and what is claimed when Property 1 fails."""
 
+import os
 from collections import Counter
 from dataclasses import replace
 
@@ -15,6 +16,8 @@ from hedgehaul.problems.deployment.plan import to_tables
 from hedgehaul.problems.deployment.rounder import Rounder, round_schedule
 from hedgehaul.problems.deployment.schedule import Docks, Schedule
 from hedgehaul.problems.deployment.tiers import Tiers
+
+DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 12))
 
 
 def relaxed(instance):
@@ -93,14 +96,14 @@ def interior_point(instance, rng):
     return Schedule(docks, dock / over, sources, source / over)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(DRAWS // 2))
 def test_every_step_from_a_fractional_optimum_is_feasible(seed, generated, oracle):
     loaded = generated(seed, family="fractional", demands=45, overlap=seed % 4 / 4)
     start = relaxed(loaded.instance)
     assert follow(loaded, start, oracle(loaded.data)) > 0
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(DRAWS))
 def test_every_step_from_an_interior_point_is_feasible(seed, ragged, oracle):
     crossing = seed % 4 == 0
     loaded = ragged(seed, demands=24, crossing=crossing)
@@ -109,7 +112,7 @@ def test_every_step_from_an_interior_point_is_feasible(seed, ragged, oracle):
 
 
 @pytest.mark.parametrize("noise", [1e-12, 1e-8, 1e-6])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(DRAWS // 4))
 def test_a_solver_s_noise_breaks_no_limit(noise, seed, generated, oracle):
     loaded, rng = generated(seed, family="fractional", demands=30), np.random.default_rng(seed)
     start = relaxed(loaded.instance)

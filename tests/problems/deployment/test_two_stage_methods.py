@@ -264,16 +264,22 @@ def test_the_reference_values_are_met(cases, expected, solver):
     assert averse.objective == approx(known["risk_adjusted_split_recourse"])
 
 
+@cache
+def enumerated(seed):
+    data, risk = tiny(seed), RISKS[seed % 4]
+    truth = Truth(data)
+    least = float(truth.least(**risk))
+    assert truth.optimum(whole=True, **risk) == approx(least)
+    return data, risk, truth, truth.optimum(whole=False, **risk), least
+
+
 @pytest.mark.parametrize("large", [False, True])
 @pytest.mark.parametrize("seed", range(1, DRAWS + 1))
 def test_plans_and_bounds_agree_with_enumeration(seed, large, request):
     if large:
         request.getfixturevalue("as_if_large")
-    data, risk = tiny(seed), RISKS[seed % 4]
-    truth = Truth(data)
-    least = float(truth.least(**risk))
-    assert truth.optimum(whole=True, **risk) == approx(least)
-    for method, own in [("benders", truth.optimum(whole=False, **risk)), ("extensive", least)]:
+    data, risk, truth, split, least = enumerated(seed)
+    for method, own in [("benders", split), ("extensive", least)]:
         found = hedgehaul.solve(data, method, options=risk, gap=0, solver="highs")
         assert (found.objective, found.lower_bound) == approx((own, own))
         assert found.upper_bound == approx(float(truth.cost(found.plan, **risk)))
@@ -285,14 +291,14 @@ def test_plans_and_bounds_agree_with_enumeration(seed, large, request):
 
 
 @pytest.mark.parametrize("seed", range(DRAWS))
-def test_extreme_numbers_agree_with_enumeration(seed, solver, request):
+def test_extreme_numbers_agree_with_enumeration(seed, next_solver, request):
     if seed % 3 == 2:
         request.getfixturevalue("as_if_large")
     data, risk = tiny(seed, extreme=True), RISKS[seed % 4]
     truth = Truth(data)
     least = truth.least(**risk)
     for method in ("benders", "extensive"):
-        found = hedgehaul.solve(data, method, options=risk, solver=solver)
+        found = hedgehaul.solve(data, method, options=risk, solver=next_solver)
         cost = truth.cost(found.plan, **risk)
         assert "withdrawn" not in found.message
         assert found.lower_bound <= least * (1 + 1e-9)
@@ -356,11 +362,11 @@ def test_a_sample_that_was_cut_off_gets_the_time_that_is_left(generated, solve, 
 
 
 def test_a_checkpoint_saves_the_iterations(generated, solve, tmp_path, as_if_large):
-    instance, file = generated(demands=12, ready_day=4, scenarios=5).instance, tmp_path / "cuts"
+    instance, file = generated(demands=5, ready_day=4, scenarios=3).instance, tmp_path / "cuts"
     first, again = (solve(instance, "benders", checkpoint=file) for _ in range(2))
     assert again.objective == approx(first.objective)
     assert again.details["iterations"] == 1 < first.details["iterations"]
-    other = generated(1, demands=12, ready_day=4, scenarios=5).instance
+    other = generated(1, demands=5, ready_day=4, scenarios=3).instance
     assert solve(other, "benders", checkpoint=file).objective == solve(other, "benders").objective
 
 

@@ -1,5 +1,6 @@
 import itertools
 import math
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
@@ -60,10 +61,15 @@ def optimum():
     return solve
 
 
-@pytest.fixture
-def salt():
-    """The example's tables, to edit."""
+@pytest.fixture(scope="session")
+def _salt():
     return hedgehaul.load(SALT / "salt.sto")
+
+
+@pytest.fixture
+def salt(_salt):
+    """The example's tables, to edit."""
+    return deepcopy(_salt)
 
 
 @pytest.fixture

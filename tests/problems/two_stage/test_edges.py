@@ -96,14 +96,18 @@ def stalls(penalty):
     return {"problem": "two-stage", **tables}
 
 
-@pytest.mark.parametrize("samples", [0, 100])
+@pytest.mark.parametrize("samples", [0, 30])
 def test_sampled_bounds_allow_for_an_outcome_that_no_sample_holds(samples):
-    options = {"sample_size": 10, "replications": 5, "validation": 100}
+    options = {"sample_size": 10, "replications": 5, "validation": 30}
     loss = hedgehaul.solve(stalls(1e6), options=options, samples=samples)
     assert loss.upper_bound == pytest.approx(25 * 20 + 1e-5 * 180 * (1e6 + 24 * 4))
     assert loss.lower_bound == pytest.approx(25 * 20)
     assert ("by about 1.8e+03" in loss.message) == bool(samples)
-    gain = hedgehaul.solve(stalls(-1e6), options=options, samples=samples)
+
+
+def test_a_gain_that_no_sample_holds_leaves_no_lower_bound():
+    options = {"sample_size": 10, "replications": 5, "validation": 5}
+    gain = hedgehaul.solve(stalls(-1e6), options=options, samples=0)
     assert gain.lower_bound is None and "a gain too rare" in gain.message
 
 

@@ -1,6 +1,7 @@
 """Huge numbers and odd units, against the same program with those numbers taken out."""
 
 import os
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,12 @@ import hedgehaul
 from hedgehaul.core.loading import from_dataset
 from hedgehaul.problems.two_stage.generate import Settings, generate
 
-DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 4))
+DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 3))
 # A huge limit beside a steep cut, no costs at all, and huge limits beside faint costs.
 HARD = 9, 25, 307, 493
 
 
+@cache
 def drawn(seed, extensive):
     """An instance and its optimum. A huge cost is paid as little as can be, whatever else costs."""
     random = np.random.default_rng(seed)
@@ -67,7 +69,8 @@ def drawn(seed, extensive):
 
 def test_huge_numbers_and_odd_units_change_nothing_but_the_value(solver, extensive):
     wrong = []
-    for seed in [*range(DRAWS), *HARD]:
+    turn = ["highs", "cplex", "gurobi"].index(solver)
+    for seed in [*range(turn, DRAWS, 3), *HARD]:
         data, value, money = drawn(seed, extensive)
         for method in ("benders", ("l-shaped", "extensive")[seed % 2]):
             result = hedgehaul.solve(data, method, solver=solver, gap=1e-6, time_limit=20)

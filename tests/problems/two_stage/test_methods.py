@@ -58,6 +58,8 @@ def test_an_exact_method_finds_the_optimum_without_complete_recourse(salt, optim
 def test_a_profit_is_the_cost_mirrored(salt, method):
     options = QUICK if method == "saa" else {}
     salt.scalars["constant"] = 100.0
+    if method != "benders":  # The search for whole decisions is slow, and knows no sense.
+        edit(salt, "variables", "integer", False, variable="open")
     cost = hedgehaul.solve(salt, method, options=options)
     salt.tables["variables"]["cost"] *= -1
     salt.scalars.update(sense="max", constant=-100.0)

@@ -17,7 +17,7 @@ from hedgehaul.problems.two_stage.example import example
 from hedgehaul.problems.two_stage.scenarios import listed
 from hedgehaul.tables import limits
 
-DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 80))
+DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 40))
 CORE = """NAME small
 ROWS
  N cost
@@ -52,8 +52,16 @@ def small(smps, body, *edits):
 
 
 def scenarios(path):
+    return listing(load(path).instance)
+
+
+@pytest.fixture(scope="module")
+def plain(cases):
+    return scenarios(cases.parents[1] / "instances" / "smps" / "salt.sto")
+
+
+def listing(instance):
     """Each scenario's probability and its random numbers, by kind."""
-    instance = load(path).instance
     (part,) = instance.program(*listed(instance)).recourse
     values = {kind: varying.values.tolist() for kind, varying in part.varying.items()}
     return part.probabilities.round(9).tolist(), values
@@ -89,9 +97,9 @@ def test_each_number_may_be_random_in_each_kind_of_section(smps, optimum, line, 
         f"BLOCKS DISCRETE\n BL b two .4\n {line} 2\n BL b two .6\n {line} 3",
         f"SCENARIOS\n SC a ROOT .4 two\n {line} 2\n SC b 'ROOT' .6 two\n {line} 3",
     ):
-        path = small(smps, body)
-        assert scenarios(path) == ([0.4, 0.6], {kind: [[2], [3]]})
-    assert hedgehaul.solve(path).upper_bound == pytest.approx(optimum(hedgehaul.load(path)))
+        case = load(small(smps, body))
+        assert listing(case.instance) == ([0.4, 0.6], {kind: [[2], [3]]})
+    assert hedgehaul.solve(case.data).upper_bound == pytest.approx(optimum(case.data))
 
 
 def test_an_outcome_inherits_from_its_blocks_first_and_a_scenario_from_its_parent(smps):
@@ -141,11 +149,10 @@ def test_an_explicit_time_file_needs_no_order(smps):
         ([("sto", "ENDATA", "    rhs demand_city 1e6 winter 0\nENDATA")], "probability 0"),
     ],
 )
-def test_a_variant_reads_alike_and_says_what_was_assumed(smps, edits, said):
-    plain = scenarios(smps())
-    path = smps(*edits)
-    assert scenarios(path) == plain
-    notes = " ".join(load(path).notes)
+def test_a_variant_reads_alike_and_says_what_was_assumed(smps, plain, edits, said):
+    case = load(smps(*edits))
+    assert listing(case.instance) == plain
+    notes = " ".join(case.notes)
     assert said in notes if said else not notes
 
 

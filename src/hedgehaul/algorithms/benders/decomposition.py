@@ -11,7 +11,7 @@ from hedgehaul.algorithms.benders.master import FEASIBILITY, Master
 from hedgehaul.algorithms.benders.numerics import BIG_M, largest_effects
 from hedgehaul.algorithms.benders.pool import OraclePool, ScenarioPool
 from hedgehaul.algorithms.benders.program import Positions, TwoStage, Unbounded
-from hedgehaul.algorithms.benders.risk import MEAN, Risk, measured, made_finite
+from hedgehaul.algorithms.benders.risk import MEAN, Risk, made_finite, measured
 from hedgehaul.algorithms.benders.rules import Rules
 from hedgehaul.algorithms.benders.subproblems import Solved
 from hedgehaul.algorithms.context import Context

@@ -122,7 +122,7 @@ def solve_milp(
     seconds: float = np.inf,
     big: BigM | None = None,
 ) -> Point:
-    """Solve a session whose first columns have these bounds, this `largest_effects` and this `BigM`.
+    """Solve a session whose first columns have these bounds, `largest_effects` and `BigM`.
 
     A solver takes 1e-7 for 0, although a large coefficient makes much of it. Such a column is
     branched on here, depth first.

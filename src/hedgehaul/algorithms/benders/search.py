@@ -104,13 +104,10 @@ class _Tree:
 
     def _rounded(self, point: Point, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """The nearest whole point, and how much is amiss with each of its columns."""
-        master, x = (
-            self._state.master,
-            np.where(self._first.integer, point.values.round(), point.values),
-        )
-        return x, np.abs(x - point.values) * master.effects + master.big.violating(x) * (
-            lower < upper
-        )
+        master = self._state.master
+        x = np.where(self._first.integer, point.values.round(), point.values)
+        unfixed = master.big.violating(x) * (lower < upper)
+        return x, np.abs(x - point.values) * master.effects + unfixed
 
     def _branch(self, bound: float, lower: Floats, upper: Floats, x: Floats, among: Mask) -> None:
         column = int(np.argmax(np.where(among, np.abs(x - x.round()), -1.0)))
@@ -118,7 +115,7 @@ class _Tree:
             self._open.push(bound, half)
 
     def _visit(self, x: Floats) -> None:
-        """So that a run cut short has a good plan, the best by its LPs has its MILPs solved at times."""
+        """Now and then the best point's MILPs are solved, so that a run cut short has a plan."""
         state = self._state
         value = state.visit(x)
         if value < (self._promising[0] if self._promising else np.inf):

@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
@@ -78,13 +77,8 @@ class Scaled:
         first, parts = self.program.first, self.program.recourse
         owned = [(first, first.matrix), *((first, part.largest("technology")) for part in parts)]
         owned += [(part.stage, part.largest("matrix")) for part in parts]
-        return any(
-            (
-                largest_effects(s.integer & np.isinf(s.upper - s.lower), 0 * s.costs, matrix)
-                > BIG_M
-            ).any()
-            for s, matrix in owned
-        )
+        endless = ((s.integer & np.isinf(s.upper - s.lower), matrix) for s, matrix in owned)
+        return any((largest_effects(k, 0.0 * k, matrix) > BIG_M).any() for k, matrix in endless)
 
 
 def scalings(program: TwoStage) -> Iterator[Scaled]:
@@ -236,17 +230,23 @@ def _factors(
 def _quantity_units(parts: Positions, amounts: Floats, count: int) -> Floats:
     """The logarithm of each part's unit, from its amounts to meet (+) and its limits (−)."""
     given = np.isfinite(amounts) & (amounts != 0)
-    parts, amounts = parts[given], amounts[given]
-    logs = pd.Series(np.log2(np.abs(amounts)))
+    order = np.lexsort((np.abs(amounts[given]), parts[given]))
+    parts, amounts = parts[given][order], amounts[given][order]
+    logs = np.log2(np.abs(amounts))
 
-    def by_part(chosen: Mask, statistic: str) -> Floats:
-        return logs[chosen].groupby(parts[chosen]).agg(statistic).reindex(range(count)).to_numpy()
+    def quantile(chosen: Mask, level: float) -> Floats:
+        """Of each part's chosen logarithms, and NaN where it has none."""
+        starts = np.searchsorted(parts[chosen], np.arange(count + 1))
+        sizes, values = np.diff(starts), np.append(logs[chosen], np.nan)
+        place = np.where(sizes, starts[:-1] + level * (sizes - 1), -1)
+        middle: Floats = values[np.floor(place).astype(int)] + values[np.ceil(place).astype(int)]
+        return middle / 2
 
-    anchor = by_part(amounts > 0, "median")
-    anchor = np.where(np.isnan(anchor), by_part(amounts < 0, "min"), anchor)
-    usual = by_part(logs.to_numpy() <= anchor[parts] + _NO_LIMIT, "median")
+    anchor = quantile(amounts > 0, 0.5)
+    anchor = np.where(np.isnan(anchor), quantile(amounts < 0, 0), anchor)
+    usual = quantile(logs <= anchor[parts] + _NO_LIMIT, 0.5)
     units = np.minimum(usual - _USUAL, anchor - _LEAST)
-    return np.nan_to_num(np.fmax(units, by_part(amounts > 0, "max") - _MOST))
+    return np.nan_to_num(np.fmax(units, quantile(amounts > 0, 1) - _MOST))
 
 
 def _scaled_matrix(matrix: csr_array, rows: Floats, columns: Floats) -> csr_array:

@@ -24,7 +24,7 @@ _SECONDS_A_DEMAND = 8e-5
 #: Up to this many demands are solved as one program at once, at first over so many deployments
 #: each. More are searched by parts before that, for at most this share of the time.
 _FEW_DEMANDS, _FIRST_CORE, _PARTS_SHARE = 1000, 4, 0.5
-#: Parts of these sizes come before that program. They mostly mend a dive in a tenth of its time.
+#: Parts of these sizes come before that program. They mostly repair a dive in a tenth of its time.
 _SMALL_PARTS = 60, 120
 #: Cliques are looked for in a larger instance if it has a capacity of 1 for so many demands, and
 #: then among so many deployments a demand.
@@ -90,11 +90,8 @@ class Search:
         self.solved_parts, self.cut_short = 0, False
         self.rounded = relax_and_round(tiers)
         self._relaxation, lowest = self.rounded.relaxation, tiers.lowest
-        relaxed, refilled, context = (
-            self._relaxation.of(lowest),
-            self.rounded.schedule,
-            self._context,
-        )
+        relaxed, refilled = self._relaxation.of(lowest), self.rounded.schedule
+        context = self._context
         if relaxed.schedule is not None:  # Else it is a refill already.
             with context.within((1 - _RESERVE) * context.time_limit - context.elapsed):
                 refilled = refill(lowest.instance, refilled, context, relaxed.dual)

@@ -26,7 +26,7 @@ _HOTTEST, _COLDEST = 1 / 16, 1 / 20_000
 #: Each temperature is this many times the next, and gets so many evaluations: the duals then move
 #: little enough between two for L-BFGS to follow them.
 _COOLING, _STEPS = 3.3, 80
-#: With fewer demands it gets fewer, as the LP then mends rough duals sooner than L-BFGS would.
+#: With fewer demands it gets fewer, as the LP then corrects rough duals sooner than L-BFGS would.
 _FEW_DEMANDS, _FEW_STEPS = 1000, 30
 #: The last temperature is this share of the spread of a demand's costs, and at most the second
 #: share of its value.

@@ -71,7 +71,7 @@ class Settings(Options):
         None,
         ge=0,
         le=1,
-        description=f"With ready_day: share of the capacity that exists. Default: {EXISTING_SHARE}.",
+        description=f"With ready_day: share of capacity that exists. Default: {EXISTING_SHARE}.",
     )
     build_cost: float | None = Field(
         None,

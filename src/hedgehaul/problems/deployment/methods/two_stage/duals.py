@@ -58,10 +58,8 @@ class _Batch:
     def __init__(self, model: Model, scenarios: Ints) -> None:
         base, count = model.instance.base, len(scenarios)
         demands = [model.scenarios.demands[k] for k in scenarios]
-        self.scenarios, self._owner = (
-            scenarios,
-            np.repeat(np.arange(count), list(map(len, demands))),
-        )
+        self.scenarios = scenarios
+        self._owner = np.repeat(np.arange(count), list(map(len, demands)))
         one = base.only(np.concatenate(demands))
         sizes = np.array([len(base.locations), len(base.limit_group), len(base.suppliers)])
 
@@ -120,10 +118,8 @@ class _Dual:
 
     def __init__(self, model: Model, risk: Risk, threads: ThreadPoolExecutor | None) -> None:
         self._model, self._risk, self._map = model, risk, threads.map if threads else map
-        self._known, self._shape = (
-            SmoothedDual(model.first),
-            (len(model.seconds), len(model.shared)),
-        )
+        self._known = SmoothedDual(model.first)
+        self._shape = len(model.seconds), len(model.shared)
         count = min(sum(map(len, model.scenarios.demands)) // _BATCH + 1, len(model.seconds))
         self._batches = [_Batch(model, k) for k in np.array_split(np.arange(self._shape[0]), count)]
         self._weights, self._rounds = model.scenarios.probabilities, 0
