@@ -67,6 +67,14 @@ def test_a_method_that_ran_only_on_easy_instances_does_not_win(view):
     assert note.brief == "exact shares no instance with quick"
 
 
+def test_an_infeasible_instance_is_not_counted_as_unproved_unless_it_has_a_plan(view):
+    easy = {"instance": "easy", "price": 5, "lower_bound": 5, "upper_bound": 5}
+    runs = easy, {"instance": "tight", "status": "infeasible"}
+    assert headline(rankings(view(*runs))[0]).proved == "1 of 1; 1 infeasible"
+    rival = {"instance": "tight", "method": "naive", "price": 9}
+    assert rankings(view(*runs, rival))[0].infeasible == 0
+
+
 def test_a_baseline_without_a_rival_is_not_called_first(view):
     study = view({"method": "naive", "price": 9}, {"criterion": "fragility", "price": 1})
     [ranking] = rankings(study)

@@ -35,10 +35,11 @@ def headline(ranking: Ranking) -> Headline:
     own, absent = ranking.own, ("", _NONE)
     baseline = ("", "is first") if ranking.leader_is_baseline and ranking.runner_up else absent
     alone = ("", "none to compare") if ranking.has_plan else absent
+    proved = f"{number(own['proved'].sum(), 2)} of {len(own) - ranking.infeasible:,}"
     return Headline(
         ranking.criterion,
         ranking.leader if ranking.has_plan else _NONE,
-        f"{number(own['proved'].sum(), 2)} of {len(own):,}",
+        proved + f"; {ranking.infeasible:,} infeasible" * bool(ranking.infeasible),
         _rival(ranking.runner_up) if ranking.runner_up else alone,
         _rival(ranking.baseline) if ranking.baseline else baseline,
         ranking.runner_up.quality.count if ranking.runner_up else own["replication"].nunique(),

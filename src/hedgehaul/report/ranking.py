@@ -57,7 +57,8 @@ class Margin:
 class Ranking:
     """`own` are the leader's rows of `instance_means`. `suffix` ends its exhibits' names.
 
-    `unmet` are the methods with plans that share no instance with the leader.
+    `unmet` are the methods with plans that share no instance with the leader. `infeasible` counts
+    the instances that the leader found infeasible, and for which no run has a plan of known value.
     """
 
     criterion: str
@@ -68,6 +69,7 @@ class Ranking:
     margins: list[Margin]
     unmet: list[str]
     suffix: str = ""
+    infeasible: int = 0
 
     @property
     def has_plan(self) -> bool:
@@ -121,5 +123,10 @@ def _ranking(study: ProblemView, criterion: str, suffix: str) -> Ranking:
     ]
     met = {margin.rival for margin in margins}
     unmet = [str(rival) for rival, rows in others if rival not in met and rows["planned"].any()]
-    sense = study.results.loc[study.results["criterion"] == criterion, "sense"].iloc[0]
-    return Ranking(criterion, sense, str(leader), is_baseline(own), own, margins, unmet, suffix)
+    runs = study.results[study.results["criterion"] == criterion]
+    unplanned = runs[runs["best_value"].isna()].merge(own[["label", "instance"]])
+    infeasible = unplanned.loc[unplanned["status"] == "infeasible", "instance"].nunique()
+    sense = runs["sense"].iloc[0]
+    return Ranking(
+        criterion, sense, str(leader), is_baseline(own), own, margins, unmet, suffix, infeasible
+    )
