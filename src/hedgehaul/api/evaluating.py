@@ -26,7 +26,7 @@ from hedgehaul.solver.setup import OptionValue
 from hedgehaul.tables import limits
 from hedgehaul.tables.canonical import dumps
 from hedgehaul.tables.conform import conform, examine
-from hedgehaul.tables.dataset import Dataset, Fault, InputError
+from hedgehaul.tables.dataset import Dataset, InputError
 from hedgehaul.tables.places import Places
 from hedgehaul.tables.schema import CURRENCY
 
@@ -184,7 +184,7 @@ def evaluate_given(case: Loaded, given: Given, like: Context, samples: int | Non
         try:
             return run_evaluation(problem, case.instance, trial, context)
         except InfeasiblePlan as error:
-            raise InputError([Fault(line) for line in str(error).splitlines()]) from None
+            raise InputError(error.faults) from None
 
 
 def _is_same(stored: Dataset, case: Loaded) -> bool:

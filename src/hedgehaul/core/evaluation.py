@@ -1,6 +1,6 @@
 """What an evaluator is given, and what it returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeAlias, TypeVar
 
@@ -10,6 +10,7 @@ import pandas as pd
 from hedgehaul.algorithms.context import Context
 from hedgehaul.core.method import Outcome, Plan, Policy
 from hedgehaul.solver.solution import Floats
+from hedgehaul.tables.dataset import Fault
 
 Instance = TypeVar("Instance")
 
@@ -22,7 +23,16 @@ UNCOSTED = "uncosted_shortage"
 
 
 class InfeasiblePlan(ValueError):
-    """The plan breaks a limit of the instance. The message says which, in the user's names."""
+    """The plan breaks a limit of the instance. The message says which, in the user's names.
+
+    It may be given as faults, so that a typed plan's are told with their rows and columns.
+    """
+
+    def __init__(self, faults: Sequence[Fault] | str = "") -> None:
+        if not isinstance(faults, list | tuple):
+            faults = [Fault(line) for line in str(faults).splitlines()]
+        self.faults = tuple(faults)
+        super().__init__("\n".join(fault.cause for fault in self.faults))
 
 
 @dataclass(frozen=True)

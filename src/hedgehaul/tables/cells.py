@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hedgehaul.tables import limits
+from hedgehaul.tables.degrees import degrees_in
 from hedgehaul.tables.names import fold, shown, tidy, unknown
 from hedgehaul.tables.numbers import Readings, readings
 from hedgehaul.tables.schema import Column
@@ -114,6 +115,12 @@ def value_of(cell: object, column: Column, notation: Notation) -> Value:
         return _boolean(cell)
     if column.time not in (None, "rate") and (label := _label(cell, column, notation)):
         return label
+    if column.hemispheres and isinstance(cell, str):
+        try:
+            if (angle := degrees_in(cell, column.hemispheres)) is not None:
+                return angle
+        except ValueError as error:
+            raise BadCell(f"{shown(cell)} {error}") from None
     number = _number(cell, notation)
     if number is None or not (isinstance(cell, Percent) or "%" in _plain(cell)):
         return number

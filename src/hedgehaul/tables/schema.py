@@ -19,7 +19,8 @@ class Column:
     otherwise missing.
 
     A percentage is taken where the column is a `share` or has the maximum 1, and is a `share_of`
-    the same row's cell in another column.
+    the same row's cell in another column. A column with `hemispheres` holds a latitude or a
+    longitude, which may be written as 51.3°N.
 
     A column of `time` may hold labels, which `numbered` turns into numbers:
 
@@ -45,6 +46,7 @@ class Column:
     spelt_as: tuple[str, ...] = ()
     aliases: tuple[str, ...] = ()
     synonyms: tuple[str, ...] = ()
+    hemispheres: Literal["NS", "EW"] | None = None
 
     @property
     def takes_percent(self) -> bool:

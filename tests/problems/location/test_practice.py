@@ -1,6 +1,7 @@
 """Least cost, site rules, products and coordinates, as an analyst meets them."""
 
 import math
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import pytest
 
 import hedgehaul
 from hedgehaul.algorithms.context import Context
+from hedgehaul.cli import main
 from hedgehaul.core.loading import from_dataset
 from hedgehaul.problems.location.coordinates import kilometres, projected
 from hedgehaul.problems.location.generate import Additions, Settings, augment, generate
@@ -17,7 +19,8 @@ from hedgehaul.problems.location.methods.outcome import solve_scaled
 from hedgehaul.problems.location.methods.static import plan_for
 from hedgehaul.tables.dataset import InputError
 
-EXAMPLE = Path(__file__).parents[3] / "instances" / "location-least-cost"
+ROOT = Path(__file__).parents[3]
+EXAMPLE = ROOT / "instances" / "location-least-cost"
 # From separate extensive forms. The first is that of Zeng and Zhao's example.
 OPTIMA = {
     "textbook": 33680.0,
@@ -178,6 +181,17 @@ def test_a_typed_plan_must_keep_the_site_rules(changes, typed, cause):
         hedgehaul.evaluate(towns(**changes), plan(**typed), samples=2)
 
 
+def test_the_faults_of_a_typed_plan_name_their_rows(tmp_path):
+    (tmp_path / "mine.csv").write_text("Our plan\n\nfacility,capacity\nSouth,0\n\nNorth,300\n")
+    data = towns(facilities={"max_capacity": 250, "must_open": True, "existing_capacity": 1})
+    with pytest.raises(InputError) as error:
+        hedgehaul.evaluate(data, tmp_path / "mine.csv", samples=2)
+    assert [line.split("mine.csv, ")[1] for line in str(error.value).splitlines()] == [
+        "row 6, column capacity: North has the capacity 300, above its max_capacity 250",
+        "row 4: South is closed, but it must open",
+    ]
+
+
 def test_a_site_that_is_open_only_to_make_up_the_number_is_marked_and_paid_for(tmp_path):
     data = towns(min_facilities=2, facilities={"production_cost": [1, 99]})
     result = hedgehaul.solve(data, samples=2)
@@ -239,6 +253,61 @@ def test_a_lane_of_a_product_outranks_one_for_all_which_outranks_the_coordinates
 
     assert costs() == pytest.approx(np.array([[7, 5], [0.6 * degree] * 2]))
     assert costs(max_km=1.1 * degree).tolist() == [[7, 5], [np.inf] * 2]
+
+
+def test_the_example_of_the_docs_runs_and_has_the_plan_that_they_give(tmp_path, monkeypatch):
+    page = (ROOT / "docs/problems/location.md").read_text("utf-8")
+    section = page.split("## An example")[1].split("\n## ")[0]
+    monkeypatch.chdir(tmp_path)
+    Path("plants").mkdir()
+    for file, text in re.findall(r"(?:`([\w./]+)`[:.]\n\n)?```\w+\n(.*?)```", section, re.DOTALL):
+        if file:
+            Path(file).write_text(text)
+        for _, *words in map(str.split, [] if file else text.splitlines()):
+            assert main(words + ["--samples", "20"] * (words[0] != "decide")) == 0, words
+    assert pd.read_csv("plants-plan/capacities.csv")["capacity"].tolist() == [500, 0, 650]
+    assert "keeps Leeds at 500 units and opens Dover with 650" in section
+    marked = (
+        "customer;latitude;longitude\nLondon;51,51°N;0,13°W\nYork;53.960;-1.080\nExeter;51°N;3°W"
+    )
+    Path("plants/customers.csv").write_text(marked, "utf-8")
+    assert hedgehaul.load("plants").tables["customers"]["longitude"].tolist() == [-0.13, -1.08, -3]
+
+
+def placed(latitude, longitude):
+    place = {"customer": ["Alby"], "latitude": [latitude], "longitude": [longitude]}
+    customers = hedgehaul.load(towns(customers=pd.DataFrame(place))).tables["customers"]
+    return customers.loc[0, ["latitude", "longitude"]].tolist()
+
+
+@pytest.mark.parametrize(
+    ("latitude", "longitude", "degrees"),
+    [
+        ("51.3°N", "2.6° W", (51.3, -2.6)),
+        ("s 33,925", "E18,424", (-33.925, 18.424)),
+        ("−33.9º", "+151.2°", (-33.9, 151.2)),
+        ("51°18′N", "-0°07.5'", (51.3, -0.125)),
+        ("51° 18' 36\" N", "2 36 18 W", (51.31, -2.605)),
+        ("51,345", "1e1", (51.345, 10)),
+    ],
+)
+def test_coordinates_are_read_as_maps_write_them(latitude, longitude, degrees):
+    assert placed(latitude, longitude) == pytest.approx(degrees)
+
+
+@pytest.mark.parametrize(
+    ("latitude", "cause"),
+    [
+        ("2.6°W", "is no latitude; are latitude and longitude swapped"),
+        ("-33.9°S", "has both a sign and the letter S"),
+        ("51°75'N", "is no angle"),
+        ("51.5°18'N", "is no angle"),
+        ("51.3°N 2.6°W", "is not a number"),
+    ],
+)
+def test_a_coordinate_that_could_be_misread_is_refused(latitude, cause):
+    with pytest.raises(InputError, match=f"row 1, latitude: .* {cause}"):
+        placed(latitude, 0)
 
 
 def test_the_map_keeps_distances_across_the_date_line_and_far_north():

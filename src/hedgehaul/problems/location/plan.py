@@ -8,16 +8,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hedgehaul.algorithms.context import Context
+from hedgehaul.algorithms.gaps import LAST_DIGITS
 from hedgehaul.core.arrays import Bools
 from hedgehaul.core.evaluation import InfeasiblePlan
 from hedgehaul.core.method import Plan
 from hedgehaul.problems.location.data import Instance, open_sites
 from hedgehaul.problems.location.deliveries import Deliveries
 from hedgehaul.solver.solution import Floats
+from hedgehaul.tables.dataset import Fault
 from hedgehaul.tables.names import unknown
-
-#: A capacity may pass its limit by this share, which is what a file's last digits can add.
-_LAST_DIGITS = 1e-9
 
 
 class Sites(NamedTuple):
@@ -47,48 +46,53 @@ def from_tables(instance: Instance, plan: Plan) -> Sites:
     number = {name: i for i, name in enumerate(instance.facilities)}
     table, faults = plan["capacities"], []
     opened, capacity = np.zeros(len(number), dtype=bool), np.zeros(len(number))
-    for name in table["facility"][table["facility"].duplicated()].unique():
-        faults.append(f"{name} is listed more than once")
     marks = table["open"] if "open" in table else [None] * len(table)
-    for name, size, mark in zip(table["facility"], table["capacity"], marks, strict=True):
-        if (i := number.get(name)) is None:
-            faults.append(unknown("facility", name, instance.facilities))
-        elif not 0 <= size < np.inf:
-            faults.append(f"{name} has the capacity {size:g}, which is not a number of 0 or more")
-        elif size > (most := instance.max_capacity[i]) * (1 + _LAST_DIGITS):
-            opened[i] = True
-            faults.append(
-                f"{name} has the capacity {size:.10g}, above its max_capacity {most:.10g}"
-            )
-        elif pd.isna(mark):
-            empty_but_open = instance.must_open[i] and not instance.existing_capacity[i]
-            opened[i], capacity[i] = size > 0 or empty_but_open, size
-        elif size > 0 and not mark:
-            faults.append(f"{name} has the capacity {size:.10g}, but its cell under open says no")
-        else:
-            opened[i], capacity[i] = mark, size
-        if (
-            i is not None
-            and opened[i]
-            and size < instance.existing_capacity[i] * (1 - _LAST_DIGITS)
-        ):
-            faults.append(
-                f"{name} is open with the capacity {size:.10g}, below its existing_capacity "
-                f"{instance.existing_capacity[i]:.10g}: a capacity is the total, not what is added"
-            )
-    if faults := faults + _broken_rules(instance, opened):
-        raise InfeasiblePlan("\n".join(faults))
+    rows: dict[int, int] = {}
+    for row, (name, size, mark) in enumerate(
+        zip(table["facility"], table["capacity"], marks, strict=True)
+    ):
+        if (i := number.get(name)) is None or i in rows:
+            cause = f"{name} is listed more than once"
+            cause = unknown("facility", name, instance.facilities) if i is None else cause
+            faults.append(Fault(cause, "capacities", row, "facility"))
+            continue
+        empty_but_open = instance.must_open[i] and not instance.existing_capacity[i]
+        opened[i] = size > 0 or (empty_but_open if pd.isna(mark) else mark)
+        rows[i], capacity[i] = row, size
+        if size > 0 and not pd.isna(mark) and not mark:
+            cause = f"{name} has the capacity {size:.10g}, but its cell under open says no"
+            faults.append(Fault(cause, "capacities", row, "open"))
+        elif cause := _wrong_size(instance, i, size, opened[i]):
+            faults.append(Fault(cause, "capacities", row, "capacity"))
+    if faults := faults + _broken_rules(instance, opened, rows):
+        raise InfeasiblePlan(faults)
     return Sites(opened, capacity)
 
 
-def _broken_rules(instance: Instance, opened: Bools) -> list[str]:
-    closed = np.flatnonzero(instance.must_open & ~opened)
-    faults = [f"{instance.facilities[i]} is closed, but it must open" for i in closed]
+def _wrong_size(instance: Instance, i: int, size: float, is_open: bool) -> str | None:
+    has = f"{instance.facilities[i]} has the capacity {size:.10g}"
+    least, most = instance.existing_capacity[i], instance.max_capacity[i]
+    if not 0 <= size < np.inf:
+        return f"{has}, which is not a number of 0 or more"
+    if size > most * (1 + LAST_DIGITS):
+        return f"{has}, above its max_capacity {most:.10g}"
+    if is_open and size < least * (1 - LAST_DIGITS):
+        remedy = "a capacity is the total, not what is added"
+        return f"{has}, below its existing_capacity {least:.10g}: {remedy}"
+    return None
+
+
+def _broken_rules(instance: Instance, opened: Bools, rows: dict[int, int]) -> list[Fault]:
+    """`rows` has the row of each facility that the plan lists."""
+    faults = [
+        Fault(f"{instance.facilities[i]} is closed, but it must open", "capacities", rows.get(i))
+        for i in np.flatnonzero(instance.must_open & ~opened).tolist()
+    ]
     count = f"the plan opens {opened.sum()} of the facilities"
     if opened.sum() < instance.min_facilities:
-        faults.append(f"{count}, and min_facilities is {instance.min_facilities}")
+        faults.append(Fault(f"{count}, and min_facilities is {instance.min_facilities}"))
     if opened.sum() > instance.max_facilities:
-        faults.append(f"{count}, and max_facilities is {instance.max_facilities:g}")
+        faults.append(Fault(f"{count}, and max_facilities is {instance.max_facilities:g}"))
     return faults
 
 

@@ -5,13 +5,21 @@ from hedgehaul.tables.schema import Column, Schema, Table, amount
 _POSITION = (
     Column("x", "number", "Easting, for the map only.", required=False, aliases=("easting",)),
     Column("y", "number", "Northing, for the map only.", required=False, aliases=("northing",)),
-    Column("latitude", "number", "Degrees north; south is negative.", False, aliases=("lat",)),
+    Column(
+        "latitude",
+        "number",
+        "Degrees north; south is negative, or marked as in 33.9°S.",
+        required=False,
+        aliases=("lat",),
+        hemispheres="NS",
+    ),
     Column(
         "longitude",
         "number",
-        "Degrees east; west is negative.",
+        "Degrees east; west is negative, or marked as in 2.6°W.",
         required=False,
         aliases=("lon", "lng", "long"),
+        hemispheres="EW",
     ),
 )
 _CUSTOMER = Column("customer", "name", "The customer.", references="demand.customer")
