@@ -9,6 +9,7 @@ from hedgehaul.core.loading import from_dataset
 from hedgehaul.plotting.series import Look
 from hedgehaul.problems.location.example import example
 from hedgehaul.problems.location.figures import draw_plan, exhibits
+from hedgehaul.problems.location.generate import Settings, generate
 
 PLAN = {"capacities": pd.DataFrame({"facility": ["North Park"], "capacity": [9_000.0]})}
 
@@ -45,6 +46,14 @@ def study(runs):
         instance=lambda _: from_dataset(example()).instance,
         looks=lambda labels: (dict.fromkeys(labels, Look("black")), ""),
     )
+
+
+def test_a_crowded_map_still_names_the_existing_site_that_closes():
+    instance = from_dataset(generate(Settings(facilities=30, customers=30), 0)).instance
+    instance = replace(instance, existing_capacity=5 * np.eye(30)[28])
+    plan = {"capacities": pd.DataFrame({"facility": ["F2"], "capacity": [900.0]})}
+    names = [text.get_text() for text in draw_plan(instance, plan).axes[0].texts]
+    assert names == ["F2: 900", "F29 (closes)"]
 
 
 def test_gaps_are_means_over_the_instances_with_a_proved_positive_optimum():

@@ -15,6 +15,7 @@ from hedgehaul.cli import main
 from hedgehaul.core.loading import from_dataset
 from hedgehaul.problems.location.coordinates import kilometres, projected
 from hedgehaul.problems.location.generate import Additions, Settings, augment, generate
+from hedgehaul.problems.location.instance import describe
 from hedgehaul.problems.location.methods.outcome import solve_scaled
 from hedgehaul.problems.location.methods.static import plan_for
 from hedgehaul.tables.dataset import InputError
@@ -105,25 +106,34 @@ def test_limits_that_lack_only_their_last_digits_serve_the_set(sites):
     assert (result.status, result.evaluation.worst_case) == ("optimal", pytest.approx(403))
 
 
+class Still(Context):
+    """A clock that moves only when it is set."""
+
+    elapsed = 0.0
+
+
+@pytest.mark.parametrize("overrun", [0, 5])
 @pytest.mark.parametrize("shortage_cost", [math.inf, 1e4])
-def test_a_plan_found_under_a_ceiling_outlasts_the_time_limit(shortage_cost):
+def test_a_plan_found_under_a_ceiling_is_checked_in_time_kept_for_that(shortage_cost, overrun):
     settings = Settings(facilities=6, customers=12, objective="cost", fixed_cost=(0, 2000))
     instance = from_dataset(generate(settings, 0)).instance
     barred = np.where(instance.lane_cost > 0.6, 99999, instance.lane_cost)
-    instance, context = replace(instance, lane_cost=barred, shortage_cost=shortage_cost), Context()
+    instance = replace(instance, lane_cost=barred, shortage_cost=shortage_cost)
+    context = Still(time_limit=100)
 
     def until_the_limit(scaled):
         found = plan_for(scaled, scaled.adverse, context)
-        context.time_limit = 0
+        context.elapsed = context.time_limit + overrun
         return found._replace(finished=False)
 
     outcome = solve_scaled(instance, until_the_limit, context)
+    assert context.elapsed == 97 + overrun
     assert outcome.upper_bound < 10 * instance.nominal.sum()
 
 
 def test_too_few_facilities_are_told_with_the_least_shortfall():
     result = hedgehaul.solve(towns(facilities={"max_capacity": [150, None]}, max_facilities=1))
-    assert result.status == "infeasible" and "with North open" in result.message
+    assert result.status == "infeasible" and "has North open" in result.message
     assert "Alby, Brill together may want 220" in result.message
 
 
@@ -251,6 +261,7 @@ def test_a_lane_of_a_product_outranks_one_for_all_which_outranks_the_coordinates
     def costs(**settings):
         return from_dataset(hedgehaul.load(data | settings)).instance.lane_cost
 
+    assert describe(from_dataset(hedgehaul.load(data)).instance)["lanes"] == 2
     assert costs() == pytest.approx(np.array([[7, 5], [0.6 * degree] * 2]))
     assert costs(max_km=1.1 * degree).tolist() == [[7, 5], [np.inf] * 2]
 

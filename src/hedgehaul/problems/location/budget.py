@@ -15,12 +15,15 @@ from numpy.typing import NDArray
 from hedgehaul.solver.solution import Floats
 
 
+def spent(budget: float, count: int) -> Floats:
+    """The δ of some deviations that take up a budget in turn: 1, 1, its fraction, 0, 0."""
+    return np.clip(budget - np.arange(count), 0.0, 1.0)
+
+
 def worst_deviation(loss: Floats, budget: float) -> Floats:
     """The δ that spends a budget on the greatest losses."""
     delta = np.empty(loss.size)
-    delta[np.argsort(-loss, axis=None, kind="stable")] = np.clip(
-        budget - np.arange(loss.size), 0, 1
-    )
+    delta[np.argsort(-loss, axis=None, kind="stable")] = spent(budget, loss.size)
     return delta.reshape(loss.shape)
 
 

@@ -5,9 +5,11 @@ import pandas as pd
 
 from hedgehaul.problems.location import PROBLEM
 
-_METRICS = ("percentile_10", "percentile_90", "open_facilities", "total_capacity", "covered_demand")
-_RARER = ("unused_capacity", "worst_shortfall")
-_NEEDED = (*(f"metric.{name}" for name in (*_METRICS, *_RARER)), "detail.iterations")
+_METRICS = (
+    *("percentile_10", "percentile_90", "open_facilities", "total_capacity"),
+    *("covered_demand", "unused_capacity", "worst_shortfall"),
+)
+_NEEDED = (*(f"metric.{name}" for name in _METRICS), "detail.iterations", "setting.budget")
 TAILS = {"profit": "10th percentile", "cost": "90th percentile"}
 _KEYS = ["family", "budget", "label"]
 #: Bounds this near each other fix the optimum finely enough for gaps in per cent.
@@ -20,7 +22,7 @@ def measured(runs: pd.DataFrame) -> pd.DataFrame:
     A family is a group of instances at all of its budgets. The two gaps are in per cent of the
     optimum, where that is positive and has been proved. `tail` is the percentile on the bad side.
     """
-    absent = [name for name in (*_NEEDED, "setting.budget") if name not in runs]
+    absent = [name for name in _NEEDED if name not in runs]
     runs = runs.reindex(columns=[*runs.columns, *absent])
     # One draw, which has no half-width, has no percentile either.
     tail = runs["metric.percentile_10"].where(runs["sense"] == "max", runs["metric.percentile_90"])

@@ -14,7 +14,7 @@ from hedgehaul.algorithms.context import Context
 from hedgehaul.algorithms.scaling import unit_for
 from hedgehaul.algorithms.timing import solve_in_time
 from hedgehaul.core.arrays import Bools
-from hedgehaul.problems.location.budget import worst_deviation
+from hedgehaul.problems.location.budget import spent, worst_deviation
 from hedgehaul.problems.location.data import Instance
 from hedgehaul.problems.location.transport import ZERO
 from hedgehaul.solver.solution import Floats
@@ -58,7 +58,7 @@ class Coverage(NamedTuple):
     def wanted_of(self, sets: Bools) -> Floats:
         """By period and set of facilities (a row each), the most that only they can deliver."""
         captive = self._captive(sets)
-        shares = np.clip(self.budget - np.arange(captive.shape[1]), 0, 1)
+        shares = spent(self.budget, captive.shape[1])
         rises = [np.sort(captive * rise)[:, ::-1] @ shares for rise in self.rise]
         return self.nominal @ captive.T + np.array(rises)
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hedgehaul.core.arrays import Bools
 from hedgehaul.solver.solution import Floats
@@ -56,7 +57,7 @@ class Instance:
     @property
     def uses_features(self) -> tuple[str, ...]:
         used = (
-            self.objective == "cost",
+            self.is_cost,
             self.must_open.any(),
             self.existing_capacity.any(),
             self.min_facilities > 0,
@@ -65,8 +66,22 @@ class Instance:
         return tuple(name for name, is_used in zip(FEATURES, used, strict=True) if is_used)
 
     @property
+    def is_cost(self) -> bool:
+        return self.objective == "cost"
+
+    @property
+    def adverse_shift(self) -> Floats:
+        """What a whole deviation in the harmful direction adds to each demand."""
+        return self.deviation if self.is_cost else -self.deviation
+
+    @property
+    def highest(self) -> Floats:
+        """Each demand's highest in the set."""
+        return self.nominal + min(self.budget, 1.0) * self.deviation
+
+    @property
     def must_serve(self) -> bool:
-        return self.objective == "cost" and math.isinf(self.shortage_cost)
+        return self.is_cost and math.isinf(self.shortage_cost)
 
     @property
     def unit_cost(self) -> Floats:
@@ -75,6 +90,19 @@ class Instance:
 
     def building_cost(self, capacity: Floats) -> Floats:
         return self.capacity_cost * np.maximum(capacity - self.existing_capacity, 0.0)
+
+    def customer_columns(
+        self, customers: NDArray[np.intp] | slice = slice(None)
+    ) -> dict[str, object]:
+        """A table's column `customer`, and `product` where the instance has products."""
+        names, products = np.array(self.buys, dtype=object).T
+        by_product = {"product": products[customers]} if any(products) else {}
+        return {"customer": names[customers], **by_product}
+
+
+def usable_capacity(limit: Floats, lanes: Bools, demand: Floats) -> Floats:
+    """Each facility's `limit`, or the most that its `lanes` carry in a period if that is less."""
+    return np.minimum(limit, (lanes @ demand.T).max(axis=1))
 
 
 def open_sites(capacity: Floats, must_open: Bools, fixed_cost: Floats, fewest: int) -> Bools:

@@ -7,7 +7,8 @@ from hedgehaul.algorithms.context import Context
 from hedgehaul.core.method import Plan, Policy
 from hedgehaul.core.problem import Decider
 from hedgehaul.problems.location.data import Instance
-from hedgehaul.problems.location.plan import deliveries, named
+from hedgehaul.problems.location.deliveries import delivery_table
+from hedgehaul.problems.location.plan import from_tables
 from hedgehaul.solver.solution import Floats
 from hedgehaul.tables.dataset import Dataset, Fault, InputError
 from hedgehaul.tables.schema import Column, Schema, Table
@@ -43,7 +44,7 @@ SITUATION = Schema(
 
 
 def example(instance: Instance, plan: Plan) -> Dataset:
-    orders = pd.DataFrame(named(instance, np.arange(len(instance.customers))))
+    orders = pd.DataFrame(instance.customer_columns())
     return Dataset("location", {}, {"orders": orders.assign(quantity=instance.nominal[0])})
 
 
@@ -55,12 +56,13 @@ def decide(
     Under a cost, as much is delivered as can be, or as is worth its shortage cost.
     """
     demand = _ordered(instance, situation.tables["orders"])
-    table, short = deliveries(instance, plan, demand[np.newaxis], instance.periods[:1], context)
+    capacity = from_tables(instance, plan).capacity
+    table, short = delivery_table(instance, capacity, demand[np.newaxis], context)
     decided = {"deliveries": table.drop(columns="period")}
-    if instance.objective == "cost":
+    if instance.is_cost:
         (lacking,) = np.nonzero(short[0])
         amounts = {"ordered": demand[lacking], "unserved": short[0, lacking]}
-        decided["unserved"] = pd.DataFrame(named(instance, lacking) | amounts)
+        decided["unserved"] = pd.DataFrame(instance.customer_columns(lacking) | amounts)
     return {name: _rounded(table) for name, table in decided.items()}
 
 

@@ -1,6 +1,7 @@
 """One plan's best deliveries in the user's units, the smallest too."""
 
 import numpy as np
+import pandas as pd
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.algorithms.gaps import ROUNDING
@@ -27,7 +28,7 @@ class Deliveries:
 
     def __init__(self, instance: Instance, capacity: Floats, context: Context) -> None:
         built = (capacity > 0)[:, None]
-        if instance.objective == "cost":
+        if instance.is_cost:
             cost = np.where(built, instance.unit_cost, np.inf)
             narrower = compressed(cost, instance.shortage_cost)
             margin, finest = as_margins(*narrower)[0], least_positive(narrower[0])
@@ -67,3 +68,20 @@ class Deliveries:
             most = sum(flows.shape) * unit  # more than a unit on each lane of a row
             capacity = np.clip(capacity - large.sum(axis=1), 0.0, most)
             demand = np.clip(demand - large.sum(axis=0), 0.0, most)
+
+
+def delivery_table(
+    instance: Instance, capacity: Floats, demand: Floats, context: Context
+) -> tuple[pd.DataFrame, Floats]:
+    """The best deliveries for a demand by period and customer, and what they leave of it."""
+    best = Deliveries(instance, capacity, context)
+    flows = np.array([best.flows(amounts) for amounts in demand])
+    when, origin, destination = used = np.nonzero(flows)
+    table = {
+        "period": instance.calendar.labels(np.array(instance.periods)[when]),
+        "facility": np.array(instance.facilities, dtype=object)[origin],
+        **instance.customer_columns(destination),
+        "quantity": flows[used],
+        "cost" if instance.is_cost else "margin": flows[used] * best.worth[origin, destination],
+    }
+    return pd.DataFrame(table), best.unserved(demand, flows.sum(axis=1))

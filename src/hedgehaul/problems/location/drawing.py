@@ -13,7 +13,8 @@ from hedgehaul.plotting.maps import as_map, name_place
 from hedgehaul.plotting.names import shortened
 from hedgehaul.plotting.theme import BLUE, GREY, RED
 from hedgehaul.problems.location.data import Instance
-from hedgehaul.problems.location.plan import deliveries, from_tables
+from hedgehaul.problems.location.deliveries import delivery_table
+from hedgehaul.problems.location.plan import from_tables
 from hedgehaul.solver.solution import Floats
 
 _OPEN, _SERVED, _IDLE = RED, BLUE, GREY
@@ -24,7 +25,7 @@ _MOST_NAMES = 25
 def draw_plan(instance: Instance, plan: Plan) -> Figure:
     """Facilities by capacity, customers by demand, and the deliveries at the forecast."""
     built, capacity = from_tables(instance, plan)
-    table, _ = deliveries(instance, plan, instance.nominal, instance.periods, Context())
+    table, _ = delivery_table(instance, capacity, instance.nominal, Context())
     # A customer is one place, whatever it buys.
     buyers = np.array([name for name, _ in instance.buys], dtype=object)
     names, first, place = np.unique(buyers, return_index=True, return_inverse=True)
@@ -56,11 +57,11 @@ def draw_plan(instance: Instance, plan: Plan) -> Figure:
         sites[built, 0], sites[built, 1], s=size, marker="s", color=_OPEN, alpha=0.85, zorder=2
     )
 
-    for i in np.argsort(-capacity)[:_MOST_NAMES]:
+    for i in np.lexsort((-instance.existing_capacity, -capacity))[:_MOST_NAMES]:
         if built[i]:
             amount = f"{capacity[i]:,.0f}" if capacity[i] >= 100 else f"{capacity[i]:.3g}"
             name_place(axes, f"{shortened(instance.facilities[i])}: {amount}", sites[i], 13, _OPEN)
-        elif len(towns) <= _MOST_NAMES:
+        elif len(towns) <= _MOST_NAMES or instance.existing_capacity[i]:
             closes = " (closes)" * bool(instance.existing_capacity[i])
             name_place(axes, shortened(instance.facilities[i]) + closes, sites[i], 8, "#777777")
     if len(towns) <= _MOST_NAMES:

@@ -13,8 +13,9 @@ from hedgehaul.algorithms.timing import OutOfTime
 from hedgehaul.core.evaluation import UNCOSTED, Evaluation, Evaluator, Trial
 from hedgehaul.problems.location.coverage import Coverage, Shortfall, in_words
 from hedgehaul.problems.location.data import Instance
+from hedgehaul.problems.location.deliveries import delivery_table
 from hedgehaul.problems.location.least_cost import ceilings
-from hedgehaul.problems.location.plan import Sites, deliveries, from_tables, named
+from hedgehaul.problems.location.plan import Sites, from_tables
 from hedgehaul.problems.location.scaled import SMALL_VALUE, ScaledInstance
 from hedgehaul.problems.location.simulation import Simulation
 from hedgehaul.problems.location.worst_case import WorstCase
@@ -22,7 +23,7 @@ from hedgehaul.solver.solution import Floats
 
 #: The worst case is NP-hard, so its proof ends here even where there is no time limit.
 MOST_PROOF_LPS = 100_000
-#: The proof aims well within ROUNDING, so that it can judge a method's bound to that.
+#: The proof goes well within ROUNDING, so that it can judge a method's bound to that.
 _PROOF_GAP = 1e-9
 #: A profit is a difference, and may be off by this share of the margin and the investment.
 _PROFIT_ERROR = 1e-8
@@ -44,8 +45,8 @@ class _Proof(NamedTuple):
 
 def evaluate(instance: Instance, trial: Trial[Instance], context: Context) -> Evaluation:
     sites = from_tables(instance, trial.plan)
-    investment, is_cost = float(sites.investment(instance).sum()), instance.objective == "cost"
-    at_forecast, _ = deliveries(instance, trial.plan, instance.nominal, instance.periods, context)
+    investment, is_cost = float(sites.investment(instance).sum()), instance.is_cost
+    at_forecast, _ = delivery_table(instance, sites.capacity, instance.nominal, context)
     simulation = Simulation(instance, sites.capacity, context)
     with context.within(_SIMULATION_SHARE * context.remaining):
         simulation.run(trial.samples)
@@ -108,7 +109,7 @@ def _metrics(instance: Instance, sites: Sites, simulation: Simulation) -> dict[s
         "capacity_cost": float(instance.building_cost(capacity).sum()),
         "covered_demand": float(1 - short.sum() / wanted.sum()) if wanted.any() else 1.0,
     }
-    if instance.objective == "cost":
+    if instance.is_cost:
         metrics["shortage_cost_mean"] = _shortage_cost(instance) * float(short.mean())
         metrics["short_samples"] = float((short > 0).mean())
         if instance.must_serve:
@@ -131,7 +132,7 @@ def _service(instance: Instance, sites: Sites, simulation: Simulation) -> pd.Dat
     by_unit = np.divide(investment, made, out=np.zeros_like(made), where=made > 0)
     idle = investment[made <= 0].sum() * wanted / (wanted.sum() or 1.0)
     table = {
-        **named(instance, np.arange(len(instance.customers))),
+        **instance.customer_columns(),
         "demand": simulation.wanted / count,
         "delivered": shipped.sum(axis=0),
         "delivery_cost": (np.where(shipped > 0, instance.unit_cost, 0.0) * shipped).sum(axis=0),
@@ -169,7 +170,7 @@ def _worst_case(
         min_facilities=0,
         max_facilities=math.inf,
     )
-    if instance.objective == "profit":
+    if not instance.is_cost:
         return _prove(built, investment, context)
     try:
         for ceiling in ceilings(built)[: None if built.must_serve else -1]:
@@ -230,11 +231,11 @@ def _prove(built: Instance, investment: float, context: Context) -> _Proof:
 
 def _worst_demand(instance: Instance, delta: Floats) -> pd.DataFrame:
     """The demands that are off their forecast in the worst case."""
-    shift = delta * instance.deviation * (1 if instance.objective == "cost" else -1)
+    shift = delta * instance.adverse_shift
     periods, customers = cells = np.nonzero(shift)
     return pd.DataFrame(
         {
-            **named(instance, customers),
+            **instance.customer_columns(customers),
             "period": instance.calendar.labels(np.array(instance.periods)[periods]),
             "nominal": instance.nominal[cells],
             "demand": (instance.nominal + shift)[cells],
@@ -251,7 +252,7 @@ def _shortfalls(instance: Instance, found: tuple[Shortfall, ...]) -> pd.DataFram
     return pd.DataFrame(
         {
             "period": instance.calendar.labels(np.array(instance.periods)[periods]),
-            **named(instance, customers),
+            **instance.customer_columns(customers),
             "demand": instance.nominal[cells] + rise * instance.deviation[cells],
             "joint_shortfall": np.array([one.amount for one in found])[which],
         }

@@ -26,7 +26,7 @@ _COSTS = {
 def explain(subject: Subject[Instance], say: Wording) -> Explanation:
     instance, evaluation = subject.instance, subject.evaluation
     plan = from_tables(instance, subject.plan)
-    sites, is_cost = _sites(subject, plan, say), instance.objective == "cost"
+    sites, is_cost = _sites(subject, plan, say), instance.is_cost
     listings, components, service = [Listing("The sites to open", sites)], {}, {}
     if evaluation is not None:
         metrics = evaluation.metrics
@@ -145,7 +145,7 @@ def _cautions(subject: Subject[Instance], say: Wording) -> Iterator[str]:
 def _unserved(subject: Subject[Instance], capacity: Floats, say: Wording) -> tuple[str, Listing]:
     """Without a simulation, only what no deliveries can serve is known."""
     instance, margin = subject.instance, margins(subject.instance)
-    if instance.objective == "cost":
+    if instance.is_cost:
         margin = np.isfinite(usable_costs(instance)).astype(float)
     if subject.evaluation is not None:
         table = subject.evaluation.tables["service"]
@@ -183,7 +183,7 @@ def _reason(instance: Instance, capacity: Floats, margin: Floats, customer: int)
     serving = gains & (capacity > 0)
     if np.isinf(instance.lane_cost[:, customer]).all():
         return "no lane leads there"
-    if instance.objective == "cost":
+    if instance.is_cost:
         if (instance.unit_cost[:, customer] >= instance.shortage_cost).all():
             return "making and delivering a unit costs at least as much as its shortage"
         if not serving.any():
@@ -204,7 +204,7 @@ def _reason(instance: Instance, capacity: Floats, margin: Floats, customer: int)
 
 
 def _way(instance: Instance) -> str:
-    return "rise" if instance.objective == "cost" else "fall"
+    return "rise" if instance.is_cost else "fall"
 
 
 def _at_once(instance: Instance, say: Wording) -> str:
@@ -220,7 +220,7 @@ def _assumptions(subject: Subject[Instance], say: Wording) -> Iterator[str]:
     instance = subject.instance
     if instance.must_serve:
         duty = "Every demand that the budget allows must be delivered."
-    elif instance.objective == "cost":
+    elif instance.is_cost:
         duty = f"A unit that is not delivered costs {say.money(instance.shortage_cost)}."
     else:
         duty = (

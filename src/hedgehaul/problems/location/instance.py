@@ -65,12 +65,13 @@ def build(data: Dataset) -> Instance:
 
 def describe(instance: Instance) -> dict[str, float | str]:
     customers, products = (set(names) for names in zip(*instance.buys, strict=True))
+    lanes = np.argwhere(np.isfinite(instance.lane_cost))
     return {
         "facilities": len(instance.facilities),
         "customers": len(customers),
         **({"products": len(products)} if any(products) else {}),
         "periods": len(instance.periods),
-        "lanes": int(np.isfinite(instance.lane_cost).sum()),
+        "lanes": len({(i, instance.buys[j][0]) for i, j in lanes.tolist()}),
         "budget": instance.budget,
     }
 

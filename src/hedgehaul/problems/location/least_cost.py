@@ -5,10 +5,11 @@ margin that deliveries earn at that penalty as their price.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from hedgehaul.algorithms.scaling import CEILING_STEP, least_positive
+from hedgehaul.algorithms.scaling import CEILING_STEP, capped, least_positive
 from hedgehaul.problems.location.data import Instance
 from hedgehaul.solver.solution import Floats
 
@@ -63,6 +64,15 @@ def ceilings(instance: Instance) -> list[float]:
     step = _step(len(instance.facilities))
     steps = np.outer(sizes[:-1], [step, step * CEILING_STEP])
     return [*steps[steps < sizes[1:, None]].tolist(), math.inf]
+
+
+def with_lowered_investment(instance: Instance, ceiling: float) -> Instance:
+    """With no capacity cost above a ceiling, nor a fixed cost, by unit, that a plan can avoid."""
+    fixed = capped(instance.fixed_cost, ceiling * (instance.nominal.sum() or 1.0))
+    fixed = np.where(instance.must_open, instance.fixed_cost, fixed)
+    return replace(
+        instance, fixed_cost=fixed, capacity_cost=capped(instance.capacity_cost, ceiling)
+    )
 
 
 def compressed(cost: Floats, shortage: float) -> tuple[Floats, float]:

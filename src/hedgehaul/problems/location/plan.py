@@ -1,19 +1,15 @@
 """A plan in the user's names and units."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from hedgehaul.algorithms.context import Context
 from hedgehaul.algorithms.gaps import LAST_DIGITS
 from hedgehaul.core.arrays import Bools
 from hedgehaul.core.evaluation import InfeasiblePlan
 from hedgehaul.core.method import Plan
 from hedgehaul.problems.location.data import Instance, open_sites
-from hedgehaul.problems.location.deliveries import Deliveries
 from hedgehaul.solver.solution import Floats
 from hedgehaul.tables.dataset import Fault
 from hedgehaul.tables.names import unknown
@@ -62,8 +58,8 @@ def from_tables(instance: Instance, plan: Plan) -> Sites:
         if size > 0 and not pd.isna(mark) and not mark:
             cause = f"{name} has the capacity {size:.10g}, but its cell under open says no"
             faults.append(Fault(cause, "capacities", row, "open"))
-        elif cause := _wrong_size(instance, i, size, opened[i]):
-            faults.append(Fault(cause, "capacities", row, "capacity"))
+        elif wrong := _wrong_size(instance, i, size, opened[i]):
+            faults.append(Fault(wrong, "capacities", row, "capacity"))
     if faults := faults + _broken_rules(instance, opened, rows):
         raise InfeasiblePlan(faults)
     return Sites(opened, capacity)
@@ -94,28 +90,3 @@ def _broken_rules(instance: Instance, opened: Bools, rows: dict[int, int]) -> li
     if opened.sum() > instance.max_facilities:
         faults.append(Fault(f"{count}, and max_facilities is {instance.max_facilities:g}"))
     return faults
-
-
-def named(instance: Instance, customers: NDArray[np.intp]) -> dict[str, object]:
-    """A table's column `customer`, and `product` where the instance has products."""
-    names, products = np.array(instance.buys, dtype=object).T
-    by_product = {"product": products[customers]} if any(products) else {}
-    return {"customer": names[customers], **by_product}
-
-
-def deliveries(
-    instance: Instance, plan: Plan, demand: Floats, periods: Sequence[int], context: Context
-) -> tuple[pd.DataFrame, Floats]:
-    """The best deliveries for a demand by period and customer, and what they leave of it."""
-    best = Deliveries(instance, from_tables(instance, plan).capacity, context)
-    flows = np.array([best.flows(amounts) for amounts in demand])
-    when, origin, destination = used = np.nonzero(flows)
-    worth = "cost" if instance.objective == "cost" else "margin"
-    table = {
-        "period": instance.calendar.labels(np.array(periods, dtype=int)[when]),
-        "facility": np.array(instance.facilities, dtype=object)[origin],
-        **named(instance, destination),
-        "quantity": flows[used],
-        worth: flows[used] * best.worth[origin, destination],
-    }
-    return pd.DataFrame(table), best.unserved(demand, flows.sum(axis=1))

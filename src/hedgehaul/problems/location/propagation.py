@@ -15,7 +15,7 @@ from hedgehaul.problems.location.transport import Places, demand_duals
 from hedgehaul.solver.solution import Floats
 
 #: Duals this close are equal, as are those within the floating-point error of the margins.
-_TIE, _LAST_DIGITS = 1e-9, 1e-14
+_TIE, _MARGIN_ERROR = 1e-9, 1e-14
 #: A sum of demands may be off by this share.
 _SUM_ERROR = 1e-11
 #: Another round follows one that left less than this share of the box's sides, up to this many.
@@ -37,7 +37,7 @@ class Propagation:
         root: tuple[Floats, Floats],
     ) -> None:
         self._margin, self._root, self._penalty = scaled.margin, root, scaled.penalty
-        self._error = _LAST_DIGITS * scaled.margin.max(initial=0.0)
+        self._error = _MARGIN_ERROR * scaled.margin.max(initial=0.0)
         self.tie = max(_TIE, self._error)
         self._capacity = np.outer([1 + _SUM_ERROR, 1 - _SUM_ERROR], capacity)
         self._nominal, self._adverse = scaled.nominal[period], scaled.adverse[period]

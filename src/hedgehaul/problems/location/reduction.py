@@ -7,7 +7,7 @@ import numpy as np
 
 from hedgehaul.algorithms.gaps import SUM_ROUNDING
 from hedgehaul.algorithms.scaling import least_positive
-from hedgehaul.problems.location.data import Instance
+from hedgehaul.problems.location.data import Instance, usable_capacity
 from hedgehaul.solver.solution import Floats
 
 #: A lane or demand that earns under this share of the best lane is too small for a solver to see.
@@ -84,8 +84,7 @@ def _facilities(
 ) -> tuple[Floats, Floats, Floats]:
     """The margins and limits of the facilities that may pay, and a bound on each one's profit."""
     periods, existing = len(instance.periods), instance.existing_capacity
-    highest = instance.nominal + min(instance.budget, 1.0) * instance.deviation
-    limit = np.minimum(limit, ((margin > 0) @ highest.T).max(axis=1))
+    limit = usable_capacity(limit, margin > 0, instance.highest)
     by_unit = periods * margin.max(axis=1) - cost_share * instance.capacity_cost
     existing = np.minimum(existing, limit)
     limit = np.where(by_unit > SUM_ROUNDING * periods * instance.price, limit, existing)

@@ -17,8 +17,13 @@ from hedgehaul.algorithms.scaling import (
 from hedgehaul.core.arrays import Bools
 from hedgehaul.problems.location.budget import worst_deviation
 from hedgehaul.problems.location.coverage import Coverage
-from hedgehaul.problems.location.data import Instance, open_sites
-from hedgehaul.problems.location.least_cost import as_margins, usable_costs, usual_cost
+from hedgehaul.problems.location.data import Instance, open_sites, usable_capacity
+from hedgehaul.problems.location.least_cost import (
+    as_margins,
+    usable_costs,
+    usual_cost,
+    with_lowered_investment,
+)
 from hedgehaul.problems.location.reduction import NEGLIGIBLE, effective_budget, forced_cost, reduce
 from hedgehaul.solver.solution import Floats
 
@@ -87,7 +92,7 @@ class ScaledInstance:
     def of(cls, instance: Instance, ceiling: float = math.inf) -> "ScaledInstance":
         """Under a profit, for the plans whose worst-case margin is at most `ceiling`. Under a cost,
         with no unit costing more than that. It is in the user's money."""
-        if instance.objective == "cost":
+        if instance.is_cost:
             return cls._of_cost(instance, ceiling)
         whole = reduce(instance)
         margin, limit, nominal, deviation, largest, _ = (
@@ -138,14 +143,12 @@ class ScaledInstance:
     @classmethod
     def _of_cost(cls, instance: Instance, ceiling: float) -> "ScaledInstance":
         cost, total = capped(usable_costs(instance), ceiling), instance.nominal.sum() or 1.0
-        rise = instance.deviation * (instance.budget > 0)
-        highest = instance.nominal + min(instance.budget, 1.0) * rise
-        limit = np.minimum(instance.max_capacity, (np.isfinite(cost) @ highest.T).max(axis=1))
-        capacity_cost = capped(instance.capacity_cost, ceiling) * (
-            limit > instance.existing_capacity
-        )
+        rise, highest = instance.deviation * (instance.budget > 0), instance.highest
+        limit = usable_capacity(instance.max_capacity, np.isfinite(cost), highest)
+        lowered = with_lowered_investment(instance, ceiling)
+        capacity_cost = lowered.capacity_cost * (limit > instance.existing_capacity)
         may_open = (limit > 0) | instance.must_open | (instance.min_facilities > 0)
-        fixed = capped(instance.fixed_cost, ceiling * total) * (may_open & ~instance.must_open)
+        fixed = lowered.fixed_cost * (may_open & ~instance.must_open)
         usual = usual_cost(instance)
         shortage = math.inf if instance.must_serve else min(instance.shortage_cost, ceiling)
         # With the cost of capacity in the penalty, a master seldom gains by building too little.
@@ -235,7 +238,7 @@ class ScaledInstance:
 
     def useful_capacity(self, demand: Floats) -> Floats:
         """The big-M: no facility needs more than its profitable customers take in a period."""
-        return np.minimum(self.max_capacity, ((self.margin > 0) @ demand.T).max(axis=1))
+        return usable_capacity(self.max_capacity, self.margin > 0, demand)
 
     def opened(self, capacity: Floats) -> Bools:
         fixed = np.where(self.may_open, self.fixed_cost, np.inf)

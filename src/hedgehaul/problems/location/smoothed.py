@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hedgehaul.problems.location.budget import worst_deviation
+from hedgehaul.problems.location.budget import spent
 from hedgehaul.problems.location.scaled import ScaledInstance
 from hedgehaul.problems.location.transport import ZERO, demand_duals
 from hedgehaul.solver.solution import Floats
@@ -130,7 +130,7 @@ class SmoothedLP:
 
         values = demand_duals(self._margin, duals)
         loss = self._deviation * np.abs(values - self._penalty)
-        taken = np.sort(loss)[:, ::-1] @ worst_deviation(np.ones(loss.shape[1]), self._budget)
+        taken = np.sort(loss)[:, ::-1] @ spent(self._budget, loss.shape[1])
         attained = duals @ self._capacity + (values - self._penalty) @ self._nominal - taken
         chord = _between(excess, (values - self._ends[0]) / self._range)
         error = np.maximum(chord - np.maximum(loss - budget_dual, 0.0), 0.0)

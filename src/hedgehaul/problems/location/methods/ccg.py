@@ -13,10 +13,14 @@ from hedgehaul.algorithms.scaling import SOLVER_NOISE
 from hedgehaul.algorithms.timing import OutOfTime
 from hedgehaul.core.method import Method, Options, Outcome
 from hedgehaul.problems.location.data import FEATURES, Instance
+from hedgehaul.problems.location.methods.branch_and_cut import (
+    CUT_VIOLATION,
+    BranchAndCut,
+    Candidate,
+)
 from hedgehaul.problems.location.methods.first_plan import first_plan
 from hedgehaul.problems.location.methods.first_stage import ModelResult
 from hedgehaul.problems.location.methods.outcome import as_relaxation, solve_scaled
-from hedgehaul.problems.location.methods.siting import CUT_VIOLATION, Candidate, Siting
 from hedgehaul.problems.location.methods.static import plan_for
 from hedgehaul.problems.location.methods.ties import break_tie
 from hedgehaul.problems.location.scaled import ScaledInstance, above, below
@@ -60,7 +64,7 @@ class _Decomposition:
 
     def __init__(self, scaled: ScaledInstance, context: Context) -> None:
         self._scaled, self._context = scaled, context
-        self.siting = Siting(scaled, context)
+        self.tree = BranchAndCut(scaled, context)
         # One of these comes first, so that there is a plan whenever time runs out.
         self._rule = first_plan(scaled, context)
         first = self._rule or ModelResult.nothing(scaled)
@@ -76,31 +80,31 @@ class _Decomposition:
         self.proof_solves = 0
 
     def solve_master(self, gap: float) -> MasterSolution[Candidate]:
-        siting, context, scaled = self.siting, self._context, self._scaled
+        tree, context, scaled = self.tree, self._context, self._scaled
         if not self._begun:
             self._begun = True
-            return MasterSolution(self._plan, scaled.value(siting.bound), unfinished=True)
-        if self._target_reached or siting.bound <= above(self.guarantee, self._target):
-            left = min(relative_gap(self.guarantee, siting.bound), self._target)
+            return MasterSolution(self._plan, scaled.value(tree.bound), unfinished=True)
+        if self._target_reached or tree.bound <= above(self.guarantee, self._target):
+            left = min(relative_gap(self.guarantee, tree.bound), self._target)
             self._target = max(left * _NEXT_TARGET if left > _LEAST_TARGET else 0.0, context.gap)
-        target, last_node = self._target, siting.nodes + self._node_turn
+        target, last_node = self._target, tree.nodes + self._node_turn
         floor = above(self.guarantee, target)
         if self._proof is not None:
             floor = max(floor, above(self._plan.profit, _SEARCH_SHARE * target))
 
         def enough(found: bool) -> bool:
-            return (found or self._proof is not None) and siting.nodes >= last_node
+            return (found or self._proof is not None) and tree.nodes >= last_node
 
         with context.within(_SEARCH_TIME * context.remaining):
-            candidate = siting.search(floor, _SEARCH_SHARE * target, _CUT_SHARE * target, enough)
-            self._target_reached = not context.expired and siting.nodes < last_node
+            candidate = tree.search(floor, _SEARCH_SHARE * target, _CUT_SHARE * target, enough)
+            self._target_reached = not context.expired and tree.nodes < last_node
         unfinished = not self._target_reached or target > context.gap
-        self._node_turn *= 2 if siting.nodes >= last_node else 1
+        self._node_turn *= 2 if tree.nodes >= last_node else 1
         if candidate is not None:
             self._plan, self._proof = candidate, None
         plan = None if candidate is None and self._proof is None else self._plan
-        infeasible = siting.bound == -math.inf
-        return MasterSolution(plan, scaled.value(siting.bound), infeasible, unfinished)
+        infeasible = tree.bound == -math.inf
+        return MasterSolution(plan, scaled.value(tree.bound), infeasible, unfinished)
 
     def separate(self, plan: Candidate) -> Separation[Floats]:
         target = self._target
@@ -112,7 +116,7 @@ class _Decomposition:
             return unserved
         proof = self._proof or WorstCase(self._scaled, plan.capacity, self._context)
         # Enough to reach the target or, while the master's bound is far off, to trust the plan.
-        needed = min(below(self.siting.bound, target), below(plan.profit, _PROOF_SHARE * target))
+        needed = min(below(self.tree.bound, target), below(plan.profit, _PROOF_SHARE * target))
         # A scenario whose cut the tree would ignore refutes nothing.
         refuting = plan.profit - max(abs(plan.profit) * _REFUTING_SHARE * target, 2 * CUT_VIOLATION)
         first = proof.solves
@@ -146,7 +150,7 @@ class _Decomposition:
         if not (found := [one for one in found if one.amount > _UNSEEN_SHORTFALL]):
             return None
         for one in found:
-            self.siting.cover(one.sites, one.wanted, plan.opened)
+            self.tree.cover(one.sites, one.wanted, plan.opened)
         delta = np.zeros_like(scaled.nominal)
         delta[found[0].period] = found[0].delta
         return Separation([delta], None)
@@ -160,7 +164,7 @@ class _Decomposition:
                 "a scenario is an array by period and customer of shares from 0 to 1, "
                 "which add up to at most the budget"
             )
-        self.siting.add(self._plan, delta)
+        self.tree.add(self._plan, delta)
 
 
 def _solve(scaled: ScaledInstance, rules: Rules[Floats], context: Context) -> ModelResult:
@@ -175,22 +179,22 @@ def _solve(scaled: ScaledInstance, rules: Rules[Floats], context: Context) -> Mo
         tolerance=SOLVER_NOISE * money,
         rules=rules,
     )
-    siting, proof = decomposition.siting, decomposition.best
+    tree, proof = decomposition.tree, decomposition.best
     details = {
         "iterations": result.iterations,
-        "nodes": siting.nodes,
-        "cuts": len(siting.cuts),
+        "nodes": tree.nodes,
+        "cuts": len(tree.cuts),
         "proof_lps": decomposition.proof_solves,
     }
     found = ModelResult.nothing(scaled)._replace(
-        finished=result.status != "limit", bound=siting.bound, details=details
+        finished=result.status != "limit", bound=tree.bound, details=details
     )
     if result.plan is None or decomposition.guarantee == -math.inf:
         return found
     found = found._replace(capacity=result.plan.capacity, profit=decomposition.guarantee)
     if result.status != "optimal":
         return found
-    return break_tie(scaled, found, (siting, proof.upper if proof else found.profit), context)
+    return break_tie(scaled, found, (tree, proof.upper if proof else found.profit), context)
 
 
 def variant(summary: str, rules: Rules[Floats]) -> Method:

@@ -64,13 +64,11 @@ class Separator:
         self._limit = scaled.useful_capacity(scaled.peak)
         self._random = np.random.default_rng(context.seed)
         self._loaded = np.zeros(len(scaled.margin), dtype=bool)
-        self._transport = _PeriodDuals(
-            scaled.margin[self._loaded], 1, context
-        )  # until the first cut
+        self._transport = _PeriodDuals(scaled.margin[:0], 1, context)  # until the first cut
         self._oversized = 0
 
     def guess(self, point: Floats) -> Floats:
-        """A scenario that aims at some of the open facilities, picked at random."""
+        """The worst scenario for random duals of the open facilities."""
         scaled = self._scaled
         opened = point[: len(scaled.margin)]
         periods, used = len(scaled.nominal), opened > ZERO

@@ -63,7 +63,7 @@ def solve_scaled(
         return Outcome("infeasible", message=_too_few(model, solve, context))
     capacity, profit = np.minimum(result.capacity, instance.max_capacity), result.profit
 
-    is_cost = instance.objective == "cost"
+    is_cost = instance.is_cost
     objective, guarantee, bound = (
         (-end if is_cost else end) + 0.0 if math.isfinite(end) else None
         for end in (profit, assured, result.bound)
@@ -92,7 +92,7 @@ def solve_scaled(
 
 def as_relaxation(instance: Instance, outcome: Outcome) -> Outcome:
     """For a model that no real plan can beat, so that its dual bound holds for the problem."""
-    if instance.objective == "cost":
+    if instance.is_cost:
         return replace(outcome, lower_bound=outcome.model_bound)
     return replace(outcome, upper_bound=outcome.model_bound)
 
@@ -130,14 +130,12 @@ def _too_few(instance: Instance, solve: Solve, context: Context) -> str:
         opened = completed(counting, Rescaling(counting, solve, context).solve().result.capacity)[0]
     found = _shortfalls(instance, np.where(opened, instance.max_capacity, 0.0), context)
     names = some([instance.facilities[i] for i in np.flatnonzero(opened)]) or "no site"
-    limit = f" with max_facilities at {instance.max_facilities:g}"
-    cause = (
-        f": with {names} open, the choice found to leave the least unserved, "
-        f"{in_words(instance, found)}"
-    )
-    return (
-        f"{_NO_PLAN}{limit * (instance.max_facilities < math.inf)}{cause * bool(found)}. {_REMEDY}"
-    )
+    text = _NO_PLAN
+    if instance.max_facilities < math.inf:
+        text += f" with max_facilities at {instance.max_facilities:g}"
+    if found:
+        text += f". The nearest plan found has {names} open, and {in_words(instance, found)}"
+    return f"{text}. {_REMEDY}"
 
 
 def _least_totals(instance: Instance) -> Floats:

@@ -18,11 +18,11 @@ import numpy as np
 
 from hedgehaul.algorithms.context import Context, Progress
 from hedgehaul.algorithms.gaps import LAST_DIGITS, ROUNDING, meet
-from hedgehaul.algorithms.scaling import SOLVER_NOISE, capped
+from hedgehaul.algorithms.scaling import SOLVER_NOISE
 from hedgehaul.algorithms.timing import OutOfTime
 from hedgehaul.problems.location.coverage import STRICT, Coverage
 from hedgehaul.problems.location.data import Instance
-from hedgehaul.problems.location.least_cost import ceilings, usable_costs
+from hedgehaul.problems.location.least_cost import ceilings, usable_costs, with_lowered_investment
 from hedgehaul.problems.location.methods.first_stage import ModelResult
 from hedgehaul.problems.location.plan import completed
 from hedgehaul.problems.location.scaled import SMALL_VALUE, ScaledInstance
@@ -33,8 +33,9 @@ from hedgehaul.solver.solution import SolverError
 _DISCOUNT = 2.0**-8
 #: A ceiling above this share of the scale would not give finer units.
 _USEFUL_CEILING = 1 / 4
-#: A plan is lost without its check at the true costs, which so gets these seconds in any case.
-_GRACE = 3.0
+#: A plan found with lowered lanes is lost without its check at the true costs. So this share of the
+#: time left, up to these seconds, is kept for the check.
+_CHECK_SHARE, _CHECK_SECONDS = 1 / 4, 3.0
 
 
 class Proved(NamedTuple):
@@ -58,7 +59,7 @@ class Rescaling:
         self._details: Counter[str] = Counter()
 
     def solve(self) -> Proved:
-        proved = self._cost() if self._instance.objective == "cost" else self._profit()
+        proved = self._cost() if self._instance.is_cost else self._profit()
         return proved._replace(result=proved.result._replace(details=dict(self._details)))
 
     def _profit(self) -> Proved:
@@ -93,67 +94,33 @@ class Rescaling:
     def _cost(self) -> Proved:
         instance, context = self._instance, self._context
         best, bound = None, math.inf
+        rates = np.append(usable_costs(instance), instance.shortage_cost)
         for ceiling in ceilings(instance):
             scaled = ScaledInstance.of(instance, ceiling)
+            lowered = bool(((ceiling < rates) & (rates < np.inf)).any())
+            kept = min(_CHECK_SHARE * context.remaining, _CHECK_SECONDS) if lowered else 0.0
             # Under a ceiling a plan's guarantee is not yet a true one.
-            result = self._run(scaled, (-math.inf, -math.inf if ceiling == math.inf else math.inf))
+            least = -math.inf, -math.inf if ceiling == math.inf else math.inf
+            with context.within(context.remaining - kept):
+                result = self._run(scaled, least)
+                out_of_time = context.expired
+            # A new clock, so that neither a solver's overrun nor Ctrl-C loses the plan.
+            clock = replace(context, time_limit=kept) if context.remaining < kept else context
             error = scaled.error(abs(result.profit))
             bound = min(bound, result.bound + error)
-            true = self._at_true_costs(result, ceiling)
+            true = _at_true_costs(instance, result, ceiling, lowered, clock)
             if best is None or true.profit - error > best.assured:
                 best = Proved(true, true.profit - error, error)
             exact = meet(true.profit, result.profit, LAST_DIGITS) or result.profit == -math.inf
-            if exact or context.expired or meet(-bound, -best.assured, context.gap + ROUNDING / 2):
+            if exact or out_of_time or meet(-bound, -best.assured, context.gap + ROUNDING / 2):
                 break
         assert best is not None
         if not instance.must_serve and not result.finished:
             scaled = ScaledInstance.of(instance)
             if (idle := _in_user_units(ModelResult.nothing(scaled), scaled)).profit > best.assured:
                 best = Proved(idle, idle.profit, 0.0)
-        result = best.result._replace(finished=result.finished, bound=bound)
+        result = best.result._replace(finished=result.finished and not out_of_time, bound=bound)
         return Proved(result, best.assured, max(error, best.error))
-
-    def _at_true_costs(self, result: ModelResult, ceiling: float) -> ModelResult:
-        """With the capacity that it takes to serve the set by no lowered lane or shortage, or that
-        the solver's tolerances left out. Its profit is −∞ where the sites have no such room."""
-        instance, failed = self._instance, result._replace(profit=-math.inf)
-        before = completed(instance, result.capacity)
-        capacity, rates = (
-            before.capacity.copy(),
-            np.append(usable_costs(instance), instance.shortage_cost),
-        )
-        lowered = ((ceiling < rates) & (rates < np.inf)).any()
-        coverage, clock = Coverage.of(instance, ceiling), self._context
-        if lowered and clock.remaining < _GRACE:
-            clock = replace(clock, time_limit=_GRACE)  # It starts anew, and is not interrupted.
-        while (lowered or instance.must_serve) and result.profit > -math.inf:
-            try:
-                found = coverage.shortfalls(capacity, clock, STRICT)
-            except OutOfTime:
-                if lowered:
-                    return failed
-                found = coverage.evident(capacity, STRICT)
-            if not found:
-                break
-            opened = completed(instance, capacity).opened
-            room = found[0].sites & (capacity < instance.max_capacity)
-            room &= opened | (opened.sum() < instance.max_facilities)
-            if not room.any():
-                return failed
-            cost = instance.capacity_cost * found[0].amount + instance.fixed_cost * ~opened
-            i = np.where(room, cost, np.inf).argmin()
-            capacity[i] = min(capacity[i] + found[0].amount, instance.max_capacity[i])
-        paid = replace(
-            instance,
-            fixed_cost=np.where(
-                instance.must_open,
-                instance.fixed_cost,
-                capped(instance.fixed_cost, ceiling * (instance.nominal.sum() or 1.0)),
-            ),
-            capacity_cost=capped(instance.capacity_cost, ceiling),
-        )
-        extra = completed(instance, capacity).investment(instance) - before.investment(paid)
-        return result._replace(capacity=capacity, profit=result.profit - float(extra.sum()))
 
     def _run(self, scaled: ScaledInstance, least: tuple[float, float]) -> ModelResult:
         """A lower or upper bound under its `least` stays out of the trace: it may be overturned."""
@@ -174,6 +141,35 @@ class Rescaling:
             result = ModelResult.nothing(scaled)._replace(finished=True, bound=scaled.most_profit)
         self._details.update(result.details)
         return _in_user_units(result, scaled)
+
+
+def _at_true_costs(
+    instance: Instance, result: ModelResult, ceiling: float, lowered: bool, context: Context
+) -> ModelResult:
+    """With the capacity that it takes to serve the set by no `lowered` lane or shortage, or that
+    the solver's tolerances left out. Its profit is −∞ where the sites have no such room."""
+    failed, before = result._replace(profit=-math.inf), completed(instance, result.capacity)
+    capacity, coverage = before.capacity.copy(), Coverage.of(instance, ceiling)
+    while (lowered or instance.must_serve) and result.profit > -math.inf:
+        try:
+            found = coverage.shortfalls(capacity, context, STRICT)
+        except OutOfTime:
+            if lowered:
+                return failed
+            found = coverage.evident(capacity, STRICT)
+        if not found:
+            break
+        opened = completed(instance, capacity).opened
+        room = found[0].sites & (capacity < instance.max_capacity)
+        room &= opened | (opened.sum() < instance.max_facilities)
+        if not room.any():
+            return failed
+        cost = instance.capacity_cost * found[0].amount + instance.fixed_cost * ~opened
+        i = np.where(room, cost, np.inf).argmin()
+        capacity[i] = min(capacity[i] + found[0].amount, instance.max_capacity[i])
+    paid = before.investment(with_lowered_investment(instance, ceiling))
+    extra = completed(instance, capacity).investment(instance) - paid
+    return result._replace(capacity=capacity, profit=result.profit - float(extra.sum()))
 
 
 def _in_user_units(result: ModelResult, scaled: ScaledInstance) -> ModelResult:

@@ -13,6 +13,7 @@ from hedgehaul.algorithms.gaps import ROUNDING
 from hedgehaul.algorithms.timing import OutOfTime
 from hedgehaul.core.method import Method, Options, Outcome
 from hedgehaul.problems.location.data import FEATURES, Instance
+from hedgehaul.problems.location.methods.branch_and_cut import BranchAndCut
 from hedgehaul.problems.location.methods.first_stage import ModelResult, solve_model
 from hedgehaul.problems.location.methods.outcome import solve_scaled
 from hedgehaul.problems.location.methods.rule_model import (
@@ -25,7 +26,6 @@ from hedgehaul.problems.location.methods.rule_model import (
     same_period,
     solve_with_open,
 )
-from hedgehaul.problems.location.methods.siting import Siting
 from hedgehaul.problems.location.scaled import ScaledInstance, above
 from hedgehaul.solver.solution import Floats
 
@@ -58,8 +58,8 @@ def _direct(scaled: ScaledInstance, rule: Rule, context: Context) -> ModelResult
     with suppress(OutOfTime):
         if _large(scaled, rule):
             # The MILP may not reach a plan in time, so begin with the exact problem's facilities.
-            siting = Siting(scaled, context)
-            first = siting.search(best.profit, _ORDER_GAP, _ORDER_GAP, lambda found: found)
+            tree = BranchAndCut(scaled, context)
+            first = tree.search(best.profit, _ORDER_GAP, _ORDER_GAP, lambda found: found)
             if first is not None:
                 simple = replace(rule, sees=own_demand)
                 best = best.or_plan_of(solve_with_open(scaled, first.opened, simple, context))
@@ -80,7 +80,7 @@ def _search(scaled: ScaledInstance, rule: Rule, context: Context) -> ModelResult
 
     Sets are tried from the most promising, until none is left whose bound beats the best so far.
     """
-    siting, best, tried = Siting(scaled, context), ModelResult.nothing(scaled), 0
+    tree, best, tried = BranchAndCut(scaled, context), ModelResult.nothing(scaled), 0
     idle, all_fixed = best.profit, float(scaled.fixed_cost.sum())
     may_all_open = scaled.may_open.sum() <= scaled.max_facilities
 
@@ -94,10 +94,10 @@ def _search(scaled: ScaledInstance, rule: Rule, context: Context) -> ModelResult
         return found
 
     def enough(found: bool) -> bool:
-        return found and siting.nodes > _ORDER_NODES
+        return found and tree.nodes > _ORDER_NODES
 
     with suppress(OutOfTime):
-        while candidate := siting.search(
+        while candidate := tree.search(
             above(best.profit, context.gap), _ORDER_GAP, _ORDER_ACCURACY, enough
         ):
             tried += 1
@@ -110,7 +110,7 @@ def _search(scaled: ScaledInstance, rule: Rule, context: Context) -> ModelResult
                 # A large LP may not end in time, so first secure what a simpler rule gives.
                 attempt(candidate.opened, replace(rule, sees=own_demand))
             attempt(candidate.opened, rule)
-            siting.exclude(candidate)
+            tree.exclude(candidate)
             doubted = best.profit == -math.inf and tried == _FAILED_SETS
             if (
                 doubted
@@ -119,7 +119,7 @@ def _search(scaled: ScaledInstance, rule: Rule, context: Context) -> ModelResult
                 return best._replace(finished=True, bound=-math.inf)
         best = best._replace(finished=not context.expired)
     # The tree bounds the sets that are left, and none that was tried beats the best.
-    return best._replace(bound=max(siting.bound, best.profit), details={"facility_sets": tried})
+    return best._replace(bound=max(tree.bound, best.profit), details={"facility_sets": tried})
 
 
 def _method(summary: str, rule: Rule) -> Method:

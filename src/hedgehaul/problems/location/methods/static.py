@@ -47,7 +47,7 @@ def _nominal(instance: Instance, options: Options, context: Context) -> Outcome:
 
 def _adverse(instance: Instance, options: Options, context: Context) -> Outcome:
     budget = effective_budget(instance.budget, instance.deviation)
-    shift = min(budget, 1.0) * instance.deviation * (1 if instance.objective == "cost" else -1)
+    shift = min(budget, 1.0) * instance.adverse_shift
     is_box = budget in (0, np.count_nonzero(instance.deviation))
     outcome = _solve_certain(instance, instance.nominal + shift, context, exact=is_box)
     return as_relaxation(instance, outcome) if is_box else outcome

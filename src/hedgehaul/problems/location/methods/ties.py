@@ -10,8 +10,9 @@ from hedgehaul.algorithms.context import Context
 from hedgehaul.algorithms.gaps import LAST_DIGITS, ROUNDING
 from hedgehaul.algorithms.scaling import SOLVER_NOISE
 from hedgehaul.algorithms.timing import OutOfTime
-from hedgehaul.problems.location.data import Instance
+from hedgehaul.problems.location.data import Instance, usable_capacity
 from hedgehaul.problems.location.least_cost import usable_costs
+from hedgehaul.problems.location.methods.branch_and_cut import BranchAndCut
 from hedgehaul.problems.location.methods.cuts import Separator
 from hedgehaul.problems.location.methods.first_stage import (
     ModelResult,
@@ -19,7 +20,6 @@ from hedgehaul.problems.location.methods.first_stage import (
     built_capacity,
     first_stage,
 )
-from hedgehaul.problems.location.methods.siting import Siting
 from hedgehaul.problems.location.plan import completed
 from hedgehaul.problems.location.reduction import margins
 from hedgehaul.problems.location.scaled import ScaledInstance, above
@@ -40,12 +40,12 @@ def with_free_capacity(instance: Instance, capacity: Floats) -> Floats:
 
     It harms no scenario. A site that is free to open does so if it is the best for some customer.
     """
-    if instance.objective == "cost":
+    if instance.is_cost:
         gain = -usable_costs(instance)
     else:
         gain = np.where((margin := margins(instance)) > 0, margin, -np.inf)
     highest = instance.nominal + instance.deviation
-    useful = np.minimum(instance.max_capacity, (np.isfinite(gain) @ highest.T).max(axis=1))
+    useful = usable_capacity(instance.max_capacity, np.isfinite(gain), highest)
     free = np.where(instance.capacity_cost == 0, useful, instance.existing_capacity)
     opened, capacity = completed(instance, capacity)
     for i in np.flatnonzero(~opened & (instance.fixed_cost == 0) & (free > 0)):
@@ -57,7 +57,7 @@ def with_free_capacity(instance: Instance, capacity: Floats) -> Floats:
 def break_tie(
     scaled: ScaledInstance,
     found: ModelResult,
-    search: tuple[Siting, float] | None,
+    search: tuple[BranchAndCut, float] | None,
     context: Context,
 ) -> ModelResult:
     """A plan with the same guarantee that does better at the forecast, or else the one `found`.

@@ -62,7 +62,7 @@ class _Node(NamedTuple):
     centre: Floats | None  # the last vertex here or at its parent
 
 
-class Siting:
+class BranchAndCut:
     """One tree for a whole run: scenarios only lower its bounds, so it never starts again.
 
     No node is ever discarded for its bound, since a candidate that outranks it may yet be refuted.
