@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import hedgehaul
+from hedgehaul.cli import COMMANDS
 from hedgehaul.core import registry
 
 ROOT = Path(hedgehaul.__file__).parent
@@ -27,13 +28,23 @@ LAYERS = [
 FILES = [path.relative_to(ROOT) for path in sorted(ROOT.glob("*/**/*.py"))]
 
 
+@cache
 def imports(path):
-    for node in ast.walk(ast.parse((ROOT / path).read_text(encoding="utf-8"))):
+    names = []
+    for node in statements(ast.parse((ROOT / path).read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
+            names += [alias.name.split(".") for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             assert node.level == 0, f"{path} has a relative import"
-            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+            names += [[*node.module.split("."), alias.name] for alias in node.names]
+    return names
+
+
+def statements(node):
+    for child in ast.iter_child_nodes(node):
+        if not isinstance(child, ast.expr):
+            yield child
+            yield from statements(child)
 
 
 @cache
@@ -108,6 +119,15 @@ def test_no_modules_of_a_problem_import_each_other_in_a_circle():
     problems = {one: some for one, some in graph().items() if one.startswith("hedgehaul.problems.")}
     assert any(problems.values())
     TopologicalSorter(problems).prepare()  # Its CycleError names the circle.
+
+
+def test_only_a_study_needs_what_windows_lacks():
+    """`provenance` imports `resource` on other systems alone."""
+    lacking = {"fcntl", "resource", "pwd", "grp", "termios", "pty"}
+    users = {path for path in FILES for name in imports(path) if name[0] in lacking}
+    assert {path.as_posix() for path in users if path.parts[0] != "study"} == {"core/provenance.py"}
+    for command in set(COMMANDS) - {"run"}:
+        assert not [one for one in reached_from(f"hedgehaul.cli.{command}") if ".study" in one]
 
 
 def test_only_the_solver_layer_imports_a_solver():

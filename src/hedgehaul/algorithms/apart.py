@@ -43,7 +43,7 @@ def run_apart(
         return None
     deadline = time.time() + (1 - _EARLY) * context.remaining
     own = replace(context, on_progress=None, checkpoint=None)
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         file = Path(folder, "work")
         file.write_bytes(pickle.dumps((work, arguments, own, deadline)))
         # -P keeps the working folder off the path, which is this process's own.
@@ -75,8 +75,12 @@ def run_apart(
 
 
 def _serve(file: Path) -> None:
+    # On Windows, loading a library waits for any read of standard input, so the pipe is moved.
+    parent = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+
     def leave_with_parent() -> None:
-        os.read(0, 1)
+        os.read(parent, 1)
         os._exit(1)
 
     threading.Thread(target=leave_with_parent, daemon=True).start()
