@@ -38,3 +38,10 @@ def shared_data():
     if not path.is_dir():
         pytest.fail(f"HEDGEHAUL_DATA is {path}, which is no folder")
     return path.resolve()
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Leave the figures out of a result's pages, which then take far less time."""
+    for module in ("sections", "sweep"):
+        monkeypatch.setattr(f"hedgehaul.report.result.{module}.image", lambda *_: None)

@@ -61,6 +61,50 @@ def test_decide_takes_a_result_and_pandas_tables(result):
     orders = pd.DataFrame({"customer": ["C1", "C2"], "quantity": [100, 9000]})
     deliveries = hedgehaul.decide(result, {"orders": orders})["deliveries"]
     assert deliveries["quantity"].tolist() == pytest.approx([100, 5000])
+    assert hedgehaul.decide(result, orders)["deliveries"].equals(deliveries)
+
+
+def test_a_plan_may_be_its_one_table_or_a_results_dict(result, cases):
+    for plan in (result.plan["capacities"], result.to_dict()):
+        found = hedgehaul.evaluate(cases / "location-two-towns.json", plan, samples=2)
+        assert found.worst_case == pytest.approx(2000)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda lanes: lanes.to_dict("list"),
+        lambda lanes: lanes.set_index(["facility", "customer"])["cost"],
+        lambda lanes: lanes.set_index(["facility", "customer"])["cost"].unstack().rename_axis(None),
+        lambda lanes: lanes.set_index(["customer", "facility"])["cost"].unstack().rename_axis(None),
+    ],
+)
+def test_a_table_may_be_in_any_form_that_pandas_gives(cases, form):
+    data = hedgehaul.load(cases / "location-one-period.json")
+    lanes, key = data.tables["lanes"][["facility", "customer", "cost"]], ["facility", "customer"]
+    read = hedgehaul.load({**data.scalars, **data.tables, "lanes": form(lanes)}).tables["lanes"]
+    assert read.set_index(key)["cost"].to_dict() == lanes.set_index(key)["cost"].to_dict()
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda file: hedgehaul.solve(file, options="route=direct"), "options must map names"),
+        (lambda file: hedgehaul.sweep(file, "budget", 2), "needs a list of values"),
+        (lambda file: hedgehaul.load({"lanes": {"a": [1], "b": []}}), "lanes: .* same length"),
+    ],
+)
+def test_a_mistaken_argument_is_bad_input(cases, call, cause):
+    with pytest.raises(hedgehaul.InputError, match=cause):
+        call(cases / "location-two-towns.json")
+
+
+def test_a_saving_says_when_the_plan_sought_something_else(cases):
+    risk = {"risk_weight": 1}
+    for options, said in ((risk, True), ({}, False)):
+        file = cases / "deployment-two-stage.json"
+        result = hedgehaul.solve(file, options=options, samples=2, baseline=True)
+        assert ("not for its average" in dict(words.account(result))["Saving"]) == said
 
 
 def test_pairing_takes_the_shared_noise_out_of_a_saving():

@@ -14,7 +14,7 @@ BLOCK = re.compile(r"(?:`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
 
 @pytest.mark.parametrize("page", ["getting-started", "command-line", "python", "solvers"])
-def test_a_pages_examples_run(page, tmp_path, monkeypatch):
+def test_a_pages_examples_run(page, tmp_path, monkeypatch, capsys, no_figures):
     shutil.copytree(ROOT / "instances", tmp_path / "instances")
     monkeypatch.chdir(tmp_path)
     blocks = BLOCK.findall((ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8"))
@@ -25,6 +25,8 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch):
             exec(compile(text, f"{page}.md", "exec"), names)
         elif language == "csv":
             Path(file).write_text(text)
+        elif language == "output":
+            assert text in capsys.readouterr().out
         elif language != "text":
             for program, *words in map(shlex.split, text.splitlines()):
                 assert (program, main(words)) == ("hedgehaul", 0), words

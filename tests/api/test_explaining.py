@@ -52,7 +52,7 @@ def number(text):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_each_problem_explains_its_plan(name, cases, tmp_path, caplog):
+def test_each_problem_explains_its_plan(name, cases, tmp_path, caplog, no_figures):
     problem = registry.problem(name)
     result = hedgehaul.solve(
         cases / CASES[name], problem.baseline, settings={"currency": "CHF"}, samples=40

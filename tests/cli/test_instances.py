@@ -1,5 +1,6 @@
 """init, check, convert, generate and methods."""
 
+import shlex
 import shutil
 import subprocess
 import sys
@@ -7,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from hedgehaul import load
+from hedgehaul import load, save
 from hedgehaul.core import registry
 from hedgehaul.tables.canonical import records
 
@@ -108,7 +109,9 @@ def test_every_method_option_and_setting_is_listed(hedgehaul, name):
         (["init", "freight", "a.csv"], "name a folder"),
         (["check", "nowhere.xlsx"], "no such file"),
         (["check", "."], "there are no tables here"),
-        (["check", INSTANCES / "location" / "lanes.csv"], "not an instance"),
+        (["check", INSTANCES / "location" / "lanes.csv"], "name its folder"),
+        (["check", INSTANCES / "location" / "lanes"], "did you mean 'lanes.csv'?"),
+        (["check", INSTANCES / "freight", "--with", "risk_weight=1"], "give it with --set"),
         (["generate", "location", "a", "--set", "facilites=3"], "did you mean 'facilities'?"),
         (["generate", "location", "a", "--set", "facilities=many"], "facilities=many"),
         (["methods", "location", "cgg"], "did you mean 'ccg'?"),
@@ -118,6 +121,31 @@ def test_a_mistake_gets_status_2_and_its_cause(hedgehaul, words, cause):
     ran = hedgehaul(*words)
     assert (ran.status, ran.out) == (2, "")
     assert cause in ran.err
+
+
+def test_the_advice_of_init_runs_as_it_is_printed(hedgehaul):
+    *_, checking, solving = hedgehaul("init", "location", ".").out.splitlines()
+    assert hedgehaul(*shlex.split(checking)[1:]).status == 0
+    assert shlex.split(solving)[1:] == ["solve", ".", "--out", f"{Path.cwd().name}-plan"]
+
+
+def test_a_tilde_is_the_home_folder(hedgehaul, monkeypatch, tmp_path):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path / "home"))
+    assert hedgehaul("init", "location", "~/a.json").status == 0
+    save("~/a.json", "~/b.json")
+    assert sorted(map(str, Path().rglob("*"))) == ["home", "home/a.json", "home/b.json"]
+
+
+def test_an_error_does_not_pretend_that_there_is_a_file_of_settings(hedgehaul):
+    hedgehaul("init", "location", "a")
+    Path("a/instance.yaml").unlink()
+    assert "a/instance.yaml (no such file), budget:" in hedgehaul("check", "a").err
+
+
+def test_help_is_a_command_too(hedgehaul):
+    assert hedgehaul("help", "solve") == hedgehaul("solve", "--help")
+    assert hedgehaul("help") == hedgehaul("--help")
 
 
 def test_help_imports_nothing_heavy():

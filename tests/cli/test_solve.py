@@ -31,7 +31,7 @@ FIELDS |= {"upper_bound", "upper_bound_confidence", "seconds", "plan", "evaluati
 )
 def test_each_problem_goes_from_file_to_plan_to_the_same_value(hedgehaul, cases, case):
     file = cases / f"{case}.json"
-    ran = hedgehaul("solve", file, "--json", "--samples", 50, "--time-limit", 20, "--out", "out")
+    ran = hedgehaul("solve", file, "--json", "--samples", 50, "--gap", 0.05, "--out", "out")
     result = ran.json
     assert ran.status == 0 and "warning" not in ran.err
     assert set(result) >= FIELDS and result["format"] == 1
@@ -83,7 +83,7 @@ def test_a_bound_alone_is_an_answer(hedgehaul, cases):
     assert "can be above 1.5" in Path("out/summary.html").read_text(encoding="utf-8")
 
 
-def test_a_failure_prints_its_json_and_keeps_earlier_results(hedgehaul, towns, tamper):
+def test_a_failure_prints_its_json_and_keeps_earlier_results(hedgehaul, towns, tamper, no_figures):
     hedgehaul("solve", towns, "--samples", 0, "--out", "out")
     before = Path("out/capacities.csv").read_text()
     tamper(lambda outcome, context: 1 / 0)
@@ -118,7 +118,7 @@ def test_ctrl_c_returns_the_best_so_far(hedgehaul, towns, tamper, presses, statu
 
 
 def test_a_checkpoint_is_kept_or_its_absence_is_told(hedgehaul, cases, towns):
-    words = ("--samples", 0, "--json", "--checkpoint")
+    words = ("--samples", 0, "--gap", 0.05, "--json", "--checkpoint")
     ran = hedgehaul("solve", cases / "freight-irregular.json", *words, "cuts.npz")
     assert Path("cuts.npz").exists() and "warning" not in ran.err
     assert "warning: ccg wrote no checkpoint" in hedgehaul("solve", towns, *words, "other").err
@@ -134,6 +134,10 @@ def test_a_checkpoint_is_kept_or_its_absence_is_told(hedgehaul, cases, towns):
         (["--with", "budget"], "is not NAME=VALUE"),
         (["--time-limit", "nan"], "time limit must be above 0"),
         (["--gap", "-1"], "gap must be"),
+        (["--gap", "0,01"], "such as 0.01 or 1%"),
+        (["--time-limit", "5m"], "no number of seconds"),
+        (["--set", "budget=1"], "give it with --with"),
+        (["--checkpoint", "."], "a checkpoint is a file"),
         (["--samples", "1000000000"], "samples must be"),
         (["--threads", "0"], "threads must be"),
         (["--solver", "glpk"], "invalid choice"),
@@ -146,7 +150,37 @@ def test_a_bad_argument_is_refused_before_any_work(hedgehaul, towns, words, caus
     assert cause in ran.err and "Solving" not in ran.err
 
 
-def test_out_destroys_nothing_unasked(hedgehaul, cases):
+@pytest.mark.parametrize(("typed", "gap"), [("0.07%", 0.0007), ("5 %", 0.05), ("5", 5)])
+def test_the_gap_may_be_a_percentage(hedgehaul, towns, tamper, typed, gap):
+    tamper(lambda outcome, context: replace(outcome, details={"gap": context.gap}))
+    ran = hedgehaul("solve", towns, "--gap", typed, "--samples", 0, "--json")
+    assert ran.json["details"] == {"gap": gap}
+    assert ("--gap 5 is 500%" in ran.err) == (gap == 5)
+
+
+def test_a_folder_in_the_wrong_place_is_called_what_it_is(hedgehaul, towns, no_figures):
+    hedgehaul("sweep", towns, "budget=0", "--samples", 0, "--out", "out")
+    for words in (("evaluate", towns, "out"), ("decide", "out", "now")):
+        assert "out: it holds a sweep: name one value's folder" in hedgehaul(*words).err
+    swapped = hedgehaul("evaluate", "out/budget=0", towns)
+    assert swapped.status == 2 and "holds a result, where an instance belongs" in swapped.err
+
+
+def test_decide_says_that_it_passes_over_edits(hedgehaul, towns, no_figures):
+    hedgehaul("solve", towns, "--samples", 0, "--out", "out")
+    Path("now.csv").write_text("customer,quantity\nC1,9000\n")
+    before = hedgehaul("decide", "out", "now.csv")
+    assert (before.status, before.err) == (0, "")
+    book = openpyxl.load_workbook("out/plan.xlsx")
+    book["capacities"]["B2"] = 1
+    book.save("out/plan.xlsx")
+    Path("out/capacities.csv").write_text("facility,capacity\nF1,lots\n")
+    after = hedgehaul("decide", "out", "now.csv")
+    assert after.out == before.out
+    assert "out has been edited" in after.err and "out/plan.xlsx has been edited" in after.err
+
+
+def test_out_destroys_nothing_unasked(hedgehaul, cases, no_figures):
     file = cases / "deployment-triangle.json"
     Path("out").mkdir()
     Path("out/minutes.md").write_text("mine")
@@ -188,7 +222,7 @@ def test_a_typed_plan_is_evaluated_against_another(hedgehaul, towns):
     assert "1,000 (100 %) higher on average" in " ".join(hedgehaul(*words).out.split())
 
 
-def test_an_edited_plan_loses_the_stored_policy(hedgehaul, towns):
+def test_an_edited_plan_loses_the_stored_policy(hedgehaul, towns, no_figures):
     hedgehaul("solve", towns, "--samples", 0, "--out", "out")
     assert "as ccg carries it out" in hedgehaul("evaluate", towns, "out", "--samples", 5).out
     Path("out/capacities.csv").write_text("facility,capacity\nF1,5000\n")
@@ -212,8 +246,9 @@ def test_a_bad_plan_is_bad_input(hedgehaul, cases, text, cause):
     assert "error: mine.txt" in ran.err and cause in ran.err
 
 
-def test_decide_answers_from_the_stored_result(hedgehaul, cases):
-    hedgehaul("solve", cases / "freight-irregular.json", "--samples", 0, "--out", "out")
+def test_decide_answers_from_the_stored_result(hedgehaul, cases, no_figures):
+    file = cases / "freight-irregular.json"
+    hedgehaul("solve", file, "--samples", 0, "--gap", 0.05, "--out", "out")
     assert hedgehaul("decide", "out", "now", "--init").status == 0
     usual = hedgehaul("decide", "out", "now", "--json").json["decisions"]["shipments"]
     assert sum(row["quantity"] for row in usual) > 0

@@ -16,13 +16,6 @@ from pytest import approx
 import hedgehaul as api
 
 
-@pytest.fixture
-def quick(monkeypatch):
-    """No figures."""
-    for module in ("sections", "sweep"):
-        monkeypatch.setattr(f"hedgehaul.report.result.{module}.image", lambda *_: None)
-
-
 def contents(folder):
     return {path: path.is_file() and path.read_bytes() for path in Path(folder).rglob("*")}
 
@@ -90,7 +83,7 @@ def test_a_sweep_is_a_solve_for_each_value(hedgehaul, cases):
     assert pd.read_csv("out/sweep.csv")["value"].tolist() == [0, 1, 50, 60]
 
 
-def test_a_new_sweep_leaves_nothing_of_the_old(hedgehaul, towns, quick):
+def test_a_new_sweep_leaves_nothing_of_the_old(hedgehaul, towns, no_figures):
     words = ("--samples", 0, "--out", "out")
     assert "Plan" in hedgehaul("sweep", towns, "budget=0,1", *words).out
     assert hedgehaul("sweep", towns, "budget=2", *words).status == 2
@@ -99,9 +92,7 @@ def test_a_new_sweep_leaves_nothing_of_the_old(hedgehaul, towns, quick):
 
 
 def test_a_sweep_takes_an_option_or_a_setting_that_the_file_lacks(hedgehaul, cases, towns):
-    risks = api.sweep(
-        cases / "freight-irregular.json", "risk_weight", [0, 1], "extensive", samples=0
-    )
+    risks = api.sweep(cases / "deployment-two-stage.json", "risk_weight", [0, 1], samples=0)
     assert risks.values == [0, 1] and risks.results[0].objective < risks.results[1].objective
     document = json.loads(towns.read_text())
     del document["budget"]
@@ -131,7 +122,7 @@ def test_a_bad_sweep_is_refused_before_any_solving(hedgehaul, towns, words, caus
 
 
 @pytest.mark.parametrize("failure", [RuntimeError, api.InputError])
-def test_a_sweep_survives_a_value_that_fails(hedgehaul, towns, tamper, quick, failure):
+def test_a_sweep_survives_a_value_that_fails(hedgehaul, towns, tamper, no_figures, failure):
     calls = []
 
     def second_fails(outcome, context):
@@ -161,7 +152,7 @@ def test_ctrl_c_ends_a_sweep_with_what_it_has(hedgehaul, towns, tamper):
     assert "after 1 of 3 values" in ran.err
 
 
-def test_the_comparison_is_a_page(hedgehaul, towns, quick):
+def test_the_comparison_is_a_page(hedgehaul, towns, no_figures):
     Path("today.csv").write_text("facility,capacity\nF1,5000\n")
     hedgehaul("solve", towns, "--samples", 0, "--out", "plan")
     words = ("evaluate", towns, "plan", "--against", "today.csv", "--samples", 30, "--json")
@@ -202,7 +193,7 @@ def locked(monkeypatch):
     "name", ["evaluation.xlsx", "plan.xlsx", "stored/solve.zip", "summary.html"]
 )
 def test_force_leaves_the_old_result_whole_if_a_file_is_locked(
-    hedgehaul, towns, locked, quick, name
+    hedgehaul, towns, locked, no_figures, name
 ):
     hedgehaul("solve", towns, "--samples", 2, "--out", "out")
     Path("out/result.json").unlink()

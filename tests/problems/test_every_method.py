@@ -31,8 +31,8 @@ OWN_REFERENCES = {
     ("deployment", method): ("deployment-two-stage", {"expected cost": "optimum"})
     for method in ("benders", "extensive", "one-scenario")
 }
-# The paper's sample size and patience are far more than a tree of twelve scenarios needs.
-QUICKER = {"paths": 2, "patience": 1}
+# The paper's sample size, patience and master are far more than a tree of twelve scenarios needs.
+QUICKER = {"paths": 2, "patience": 1, "progress": 0.05, "master_depth": 1}
 METHODS = [
     (name, method) for name in registry.built_in() for method in registry.problem(name).methods
 ]

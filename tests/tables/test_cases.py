@@ -183,7 +183,7 @@ def test_a_schedule_is_in_dates_and_reads_back(tmp_path):
         assert dumps(hedgehaul.load(tmp_path / name)) == dumps(data)
 
 
-def test_freight_decides_in_weeks(tmp_path):
+def test_freight_decides_in_weeks(tmp_path, no_figures):
     weeks = ["2025-W50", "2025-W51", "2025-W52", *(f"2026-W0{k}" for k in range(1, 6))]
     plain, dated = document("history-counted"), document("history-dates")
     for row in (*dated["stages"], *dated["shipments"], *dated["forecast"]):

@@ -1,6 +1,7 @@
 """Tables that could be taken for something else are read as meant, or the cause is named."""
 
 import datetime as dt
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -75,16 +76,18 @@ def test_periods_may_still_run_down_the_side(tmp_path, customers):
     assert hedgehaul.load(path).tables["demand"]["customer"].tolist() == customers * 2
 
 
+@cache
+def counted_objective():
+    return hedgehaul.solve(TESTS / "cases/tables/history-counted", "myopic", samples=0).objective
+
+
 @pytest.mark.parametrize("style", ["%Y-%m-%d", "%G-W%V", "%G%V", "%Y%m%d"])
 def test_a_transit_time_in_days_does_not_make_weekly_periods_days(tmp_path, style):
     data, tables = freight(lambda period: monday(period).strftime(style))
     lanes = tables["lanes"].assign(transit_periods=7)
     tables["lanes"] = lanes.rename(columns={"transit_periods": "transit_periods (days)"})
-    ours, clean = (
-        hedgehaul.solve(instance, "myopic", samples=0).objective
-        for instance in (saved(tmp_path, data, **tables), data)
-    )
-    assert ours == pytest.approx(clean)
+    ours = hedgehaul.solve(saved(tmp_path, data, **tables), "myopic", samples=0)
+    assert ours.objective == pytest.approx(counted_objective())
 
 
 def test_a_date_that_turns_weeks_into_days_is_named(tmp_path, caplog):

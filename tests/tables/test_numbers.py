@@ -1,6 +1,5 @@
+import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from hedgehaul.tables.numbers import readings
 
@@ -57,8 +56,9 @@ def test_other_text_has_none(text):
     assert readings(text) == (None, None)
 
 
-@settings(max_examples=200, derandomize=True, deadline=None)
-@given(st.floats(-1e15, 1e15))
-def test_whatever_python_prints_reads_back_exactly(value):
-    assert readings(repr(value)).point == value
-    assert readings(repr(value).replace(".", ",")).comma == value
+def test_whatever_python_prints_reads_back_exactly():
+    random = np.random.default_rng(0)
+    usual = random.uniform(-1, 1, 200) * 10.0 ** random.integers(-20, 16, 200)
+    for value in [0.0, 5e-324, 1e-7, 1e15, *usual.tolist(), *usual.round(3).tolist()]:
+        assert readings(repr(value)).point == value
+        assert readings(repr(value).replace(".", ",")).comma == value

@@ -1,11 +1,13 @@
 """Today's decision, from a stored policy and the situation as it stands."""
 
+import logging
 from pathlib import Path
 
 import pandas as pd
 
 from hedgehaul.algorithms.context import Context
-from hedgehaul.api.inputs import Location, Tables, beside
+from hedgehaul.api.evaluating import is_unedited
+from hedgehaul.api.inputs import Location, Tables, as_path, read_for
 from hedgehaul.api.noise import without_noise
 from hedgehaul.api.result import Result
 from hedgehaul.api.settings import check_run
@@ -15,12 +17,16 @@ from hedgehaul.core.evaluation import InfeasiblePlan
 from hedgehaul.core.loading import Loaded, from_dataset
 from hedgehaul.core.method import Plan, Policy
 from hedgehaul.core.problem import Decider
+from hedgehaul.core.records import SolveRecord
 from hedgehaul.solver.choice import resolve
 from hedgehaul.tables.dataset import InputError
+from hedgehaul.tables.notes import noting
+
+_log = logging.getLogger(__name__)
 
 
 def decide(
-    result: Result | Location, situation: Tables, *, solver: str = "auto"
+    result: Result | Location, situation: Tables | pd.DataFrame, *, solver: str = "auto"
 ) -> dict[str, pd.DataFrame]:
     """What to do now under a result's plan and policy.
 
@@ -30,7 +36,7 @@ def decide(
     """
     check_run(solver)
     case, plan, policy, decider = opened(result)
-    data, places = beside(situation, decider.situation, "situation", case.data)
+    data, places = read_for(situation, decider.situation, "situation", case.data)
     with places.placing():
         try:
             context = Context(resolve(solver))
@@ -43,10 +49,13 @@ def decide(
 def opened(result: Result | Location) -> tuple[Loaded, Plan, Policy, Decider]:
     """A result's instance, plan and policy, and its problem's decider."""
     if isinstance(result, Result):
-        case, outcome = result._loaded, result._record.outcome
+        case, run = result._loaded, result._record
+        edited = ["the result's plan"] * result._edited
     else:
-        data, run = read_stored(Path(result))
-        case, outcome = from_dataset(data), run.outcome
+        data, run = read_stored(folder := as_path(result))
+        case = from_dataset(data)
+        edited = [str(place) for place in _plan_files(folder, case) if _differs(place, run, case)]
+    outcome = run.outcome
     if case.problem.decider is None:
         able = [name for name in registry.names() if registry.problem(name).decider]
         raise InputError(
@@ -54,4 +63,22 @@ def opened(result: Result | Location) -> tuple[Loaded, Plan, Policy, Decider]:
         )
     if outcome.plan is None:
         raise InputError("the result has no plan")
+    for place in edited:
+        _log.warning("%s has been edited, but the decisions follow the plan as it was made", place)
     return case, outcome.plan, outcome.policy, case.problem.decider
+
+
+def _plan_files(folder: Path, case: Loaded) -> list[Path]:
+    """The folder itself stands for its CSV files."""
+    tables = (folder / f"{table.name}.csv" for table in case.problem.reader.plan.tables)
+    workbook = folder / "plan.xlsx"
+    return [folder] * any(file.exists() for file in tables) + [workbook] * workbook.exists()
+
+
+def _differs(place: Path, run: SolveRecord, case: Loaded) -> bool:
+    try:
+        with noting(None):
+            plan, _ = read_for(place, case.problem.reader.plan, "plan", case.data)
+            return not is_unedited(plan, run, case)
+    except InputError:
+        return True

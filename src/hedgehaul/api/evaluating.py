@@ -5,12 +5,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
+
+import pandas as pd
 
 from hedgehaul.algorithms.context import Context
-from hedgehaul.api.inputs import Location, Settings, Tables, beside, loaded, name_of, origin_of
+from hedgehaul.api.inputs import (
+    Location,
+    Settings,
+    Tables,
+    as_path,
+    loaded,
+    name_of,
+    origin_of,
+    read_for,
+)
 from hedgehaul.api.result import Result, evaluation_json, input_json, numbers, options_json
-from hedgehaul.api.settings import TIME_LIMIT, check_run, solver_setup
+from hedgehaul.api.settings import GAP, TIME_LIMIT, check_run, run_context
 from hedgehaul.api.stored import read_stored
 from hedgehaul.core import registry
 from hedgehaul.core.evaluation import Evaluation, InfeasiblePlan, Trial
@@ -29,6 +40,8 @@ from hedgehaul.tables.conform import conform, examine
 from hedgehaul.tables.dataset import Dataset, InputError
 from hedgehaul.tables.places import Places
 from hedgehaul.tables.schema import CURRENCY
+
+GivenPlan: TypeAlias = Tables | pd.DataFrame | Result
 
 _log = logging.getLogger(__name__)
 _LABELS = ("this plan", "the other plan")
@@ -78,7 +91,7 @@ class Comparison:
 
 def evaluate(
     instance: Tables,
-    plan: Tables | Result,
+    plan: GivenPlan,
     *,
     settings: Settings | None = None,
     samples: int | None = None,
@@ -92,22 +105,22 @@ def evaluate(
 ) -> Evaluation:
     """Check a plan against the instance's limits, and evaluate it in the scenarios of `solve`.
 
-    `plan` is a mapping of names to DataFrames, or a workbook, folder, CSV or JSON file of them. A
+    `plan` is a DataFrame, a mapping of names to several, or a workbook, folder, CSV or JSON file. A
     Result, or its saved folder while nothing in it is edited, is evaluated with its own policy.
     `time_limit` bounds the evaluator's searches and proofs. A plan that breaks a limit
     raises InputError, which names the limit. The other arguments are those of `solve`.
     """
-    check_run(solver, time_limit, 0.0, threads, seed, samples)
+    check_run(solver, time_limit, GAP, threads, seed, samples)
     case = loaded(instance, settings or {})
-    setup = solver_setup(solver, solver_options, solver_log, write_models)
-    like = Context(solver, time_limit, threads=threads, seed=seed, setup=setup)
-    return evaluate_given(case, read_plan(case, plan), like, samples)
+    asked = solver_options, solver_log, write_models
+    template = run_context(solver, time_limit, GAP, threads, seed, *asked)
+    return evaluate_given(case, read_plan(case, plan), template, samples)
 
 
 def compare_plans(
     instance: Tables,
-    plan: Tables | Result,
-    against: Tables | Result | None = None,
+    plan: GivenPlan,
+    against: GivenPlan | None = None,
     *,
     settings: Settings | None = None,
     samples: int | None = None,
@@ -124,15 +137,15 @@ def compare_plans(
     Unless both are unedited results, both are evaluated from their tables alone. Without
     `against`, the page is of `plan` alone.
     """
-    check_run(solver, time_limit, 0.0, threads, seed, samples)
+    check_run(solver, time_limit, GAP, threads, seed, samples)
     case = loaded(instance, settings or {})
     plans = [plan] if against is None else [plan, against]
     given = [read_plan(case, one) for one in plans]
-    if not all(one.run for one in given):  # Like with like: neither has a method's help.
+    if not all(one.run for one in given):  # So that neither has a method's help.
         given = [one._replace(run=None) for one in given]
-    setup = solver_setup(solver, solver_options, solver_log, write_models)
-    like = Context(solver, time_limit, threads=threads, seed=seed, setup=setup)
-    found = [evaluate_given(case, one, like, samples) for one in given]
+    asked = solver_options, solver_log, write_models
+    template = run_context(solver, time_limit, GAP, threads, seed, *asked)
+    found = [evaluate_given(case, one, template, samples) for one in given]
 
     labels = [name_of(one) or usual for one, usual in zip(plans, _LABELS, strict=False)]
     if len(set(labels)) < len(labels):
@@ -144,33 +157,39 @@ def compare_plans(
     basis = _basis(shown, given)
     origin = origin_of(instance, case, settings or {})
     other, theirs = (None, None) if against is None else (found[1], shown[1])
-    return Comparison(found[0], other, shown[0], theirs, basis, origin, like)
+    return Comparison(found[0], other, shown[0], theirs, basis, origin, template)
 
 
-def read_plan(case: Loaded, plan: Tables | Result) -> Given:
+def read_plan(case: Loaded, plan: GivenPlan) -> Given:
     """The plan's tables, with the run that made them where nobody has changed them since."""
     schema = case.problem.reader.plan
     if isinstance(plan, Result):
         if plan.plan is None:
             raise InputError("the result has no plan")
-        data, places = beside(plan.plan, schema, "plan", case.data)
+        data, places = read_for(plan.plan, schema, "plan", case.data)
         made: tuple[Dataset, SolveRecord] | None = plan._loaded.data, plan._record
     else:
-        data, places = beside(plan, schema, "plan", case.data)
-        made = _stored_beside(Path(plan)) if isinstance(plan, str | PathLike) else None
-    if made is not None and _is_same(made[0], case):
-        original = conform(Dataset(data.problem, {}, made[1].outcome.plan or {}), schema, case.data)
-        if dumps(original) == dumps(data):
-            return Given(data.tables, places, made[1])
+        data, places = read_for(plan, schema, "plan", case.data)
+        made = _stored_beside(as_path(plan)) if isinstance(plan, str | PathLike) else None
+    if made is not None and _is_same(made[0], case) and is_unedited(data, made[1], case):
+        return Given(data.tables, places, made[1])
     return Given(data.tables, places, None)
 
 
-def evaluate_given(case: Loaded, given: Given, like: Context, samples: int | None) -> Evaluation:
-    """As `evaluate`, with the run's settings in `like`."""
+def is_unedited(plan: Dataset, run: SolveRecord, case: Loaded) -> bool:
+    """Whether a plan that has been read is still the one that the run made."""
+    original = Dataset(plan.problem, {}, run.outcome.plan or {})
+    return dumps(conform(original, case.problem.reader.plan, case.data)) == dumps(plan)
+
+
+def evaluate_given(
+    case: Loaded, given: Given, template: Context, samples: int | None
+) -> Evaluation:
+    """As `evaluate`, with the run's settings in `template`."""
     if samples == 0:
         raise InputError("samples must be at least 1 to evaluate a plan")
     problem, run = case.problem, given.run
-    context = replace(like, solver=resolve(like.solver))  # with a fresh clock
+    context = replace(template, solver=resolve(template.solver))  # with a fresh clock
     trial: Trial = Trial(given.tables, samples or problem.samples)
     if run is not None:
         trial = replace(trial, policy=run.outcome.policy, criterion=run.outcome.criterion)
@@ -208,16 +227,20 @@ def _criterion(case: Loaded, given: Given) -> str:
 def _basis(shown: Sequence[Explained], given: Sequence[Given]) -> str:
     """How the plans were evaluated, and what their evaluations could not do."""
     methods = [one.run.method for one in given if one.run]
+    notes = [
+        f"Note on {one.label}: {one.evaluation.message.rstrip('.')}."
+        for one in shown
+        if one.evaluation is not None and one.evaluation.message
+    ]
     if len(given) == 1:
         how = f"as {methods[0]} carries it out" if methods else "from its tables alone"
-        text = f"The plan keeps every limit. It is evaluated {how}."
+        basis, kept = f"The plan is evaluated {how}.", "It keeps every limit."
     else:
         how = "as its method carries it out" if methods else "from its tables alone"
-        text = f"Both plans keep every limit. Each is evaluated {how}, in the same scenarios."
-    for one in shown:
-        if one.evaluation is not None and one.evaluation.message:
-            text += f" Note on {one.label}: {one.evaluation.message.rstrip('.')}."
-    return text
+        basis = f"Each plan is evaluated {how}, in the same scenarios."
+        kept = "Both keep every limit."
+    # A note may say that some demand cannot be served, which a reader takes for a limit.
+    return " ".join([basis, *(notes or [kept])])
 
 
 def _stored_beside(plan: Path) -> tuple[Dataset, SolveRecord] | None:

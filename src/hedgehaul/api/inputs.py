@@ -8,8 +8,10 @@ from os import PathLike
 from pathlib import Path
 from typing import TypeAlias, cast
 
+import numpy as np
 import pandas as pd
 
+from hedgehaul.api.stored import held_in, refuse_sweep
 from hedgehaul.core import loading
 from hedgehaul.report.result.sections import Origin
 from hedgehaul.tables import canonical
@@ -24,6 +26,8 @@ Location: TypeAlias = str | PathLike[str]
 Tables: TypeAlias = Location | Dataset | Mapping[str, object]
 Settings: TypeAlias = Mapping[str, object]
 
+_COLUMN_TYPES = (list, tuple, range, np.ndarray, pd.Series)
+
 
 def load(instance: Tables, *, settings: Settings | None = None) -> Dataset:
     """Read and check an instance, and return its scalars and typed tables.
@@ -37,7 +41,13 @@ def load(instance: Tables, *, settings: Settings | None = None) -> Dataset:
 
 def loaded(instance: Tables, settings: Settings) -> loading.Loaded:
     if isinstance(instance, str | PathLike):
-        return loading.load(instance, _as_in_a_file(settings))
+        path = as_path(instance)
+        try:
+            return loading.load(path, _as_in_a_file(settings))
+        except InputError:
+            if (held := held_in(path)) and "an instance" not in held:
+                raise InputError(f"{path}: it holds {held[0]}, where an instance belongs") from None
+            raise
     data, given = _dataset(instance), _as_in_a_file(settings)
     # The tables may lack a setting that they need, so the given ones go in before the first check.
     own = {name: x for name, x in data.scalars.items() if fold(name) not in map(fold, given)}
@@ -45,6 +55,12 @@ def loaded(instance: Tables, settings: Settings) -> loading.Loaded:
     if strays := [n for n in given if fold(n) not in map(fold, case.data.scalars)]:
         return loading.with_settings(case, {name: given[name] for name in strays})  # or refuses
     return case
+
+
+def as_path(location: Location) -> Path:
+    """With ~ as the home folder, which neither Python nor Windows' shells see to."""
+    path = Path(location)
+    return path.expanduser() if path.parts[:1] == ("~",) else path
 
 
 def with_settings(case: loading.Loaded, settings: Settings) -> loading.Loaded:
@@ -66,11 +82,19 @@ def name_of(tables: object) -> str:
     return path.parent.name if path.name == "instance.yaml" else path.name
 
 
-def beside(given: Tables, schema: Schema, head: str, instance: Dataset) -> tuple[Dataset, Places]:
+def read_for(
+    given: Tables | pd.DataFrame, schema: Schema, head: str, instance: Dataset
+) -> tuple[Dataset, Places]:
     """A plan or a situation, whose names are those of `instance`."""
     if isinstance(given, str | PathLike):
-        source = sources.open_source(Path(given), head)
+        refuse_sweep(as_path(given))
+        source = sources.open_source(as_path(given), head)
     else:
+        needed = [table.name for table in schema.tables if table.required]
+        if isinstance(given, pd.DataFrame) and len(needed) == 1:
+            given = {needed[0]: given}
+        elif isinstance(given, Mapping) and isinstance(part := given.get(head), Mapping):
+            given = {"problem": given.get("problem"), **part}  # of a result's `to_dict()`
         source = sources.from_dataset(_dataset(given), "")
     with source.places.placing():
         if source.problem and fold(source.problem) != instance.problem:
@@ -102,6 +126,19 @@ def _dataset(given: Dataset | Mapping[str, object]) -> Dataset:
         return given
     if not isinstance(given, Mapping):
         raise TypeError(f"expected a path, a Dataset or a mapping, not {type(given).__name__}")
-    frames = {name: part for name, part in given.items() if isinstance(part, pd.DataFrame)}
+    frames = {name: _frame(name, part) for name, part in given.items() if _is_table(part)}
     rest = canonical.from_document({k: part for k, part in given.items() if k not in frames})
     return Dataset(rest.problem, rest.scalars, rest.tables | frames)
+
+
+def _is_table(part: object) -> bool:
+    if isinstance(part, Mapping):
+        return bool(part) and all(isinstance(cells, _COLUMN_TYPES) for cells in part.values())
+    return isinstance(part, pd.DataFrame | pd.Series)
+
+
+def _frame(name: str, table: object) -> pd.DataFrame:
+    try:
+        return pd.DataFrame(table)
+    except ValueError:
+        raise InputError([Fault("its columns must all have the same length", name)]) from None

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from hedgehaul.api.destination import filling, replacing_file
 from hedgehaul.api.evaluating import Comparison
-from hedgehaul.api.inputs import Location, Tables, loaded
+from hedgehaul.api.inputs import Location, Tables, as_path, loaded
 from hedgehaul.api.result import Result
 from hedgehaul.api.sweeping import Sweep
 from hedgehaul.api.writing import save_comparison, save_result, save_sweep
@@ -21,15 +21,16 @@ def save(
     An instance becomes JSON (".json"), a workbook (".xlsx") or a folder of CSV files (any other
     name). The others become the folder of `--out` in `hedgehaul solve`, `evaluate` and `sweep`.
     """
+    path = as_path(path)
     if isinstance(what, Result):
-        save_result(what, Path(path), force)
+        save_result(what, path, force)
     elif isinstance(what, Comparison):
-        save_comparison(what, Path(path), force)
+        save_comparison(what, path, force)
     elif isinstance(what, Sweep):
-        save_sweep(what, Path(path), force)
+        save_sweep(what, path, force)
     else:
         case = loaded(what, {})
-        save_dataset(case.data, case.problem.reader.schema, Path(path), force)
+        save_dataset(case.data, case.problem.reader.schema, path, force)
 
 
 def save_dataset(

@@ -4,7 +4,7 @@ import json
 import math
 import re
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from numbers import Integral, Real
 from pathlib import Path
 from typing import TypeVar
@@ -12,7 +12,8 @@ from typing import TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from hedgehaul.api.inputs import Location
+from hedgehaul.algorithms.context import Context, Progress
+from hedgehaul.api.inputs import Location, as_path
 from hedgehaul.solver.choice import SOLVERS, check_options, resolve
 from hedgehaul.solver.setup import OptionValue, SolverSetup
 from hedgehaul.tables.dataset import Fault, InputError
@@ -20,7 +21,7 @@ from hedgehaul.tables.names import unknown
 
 Model = TypeVar("Model", bound=BaseModel)
 
-TIME_LIMIT = 300.0
+TIME_LIMIT, GAP = 300.0, 1e-4
 MOST_SAMPLES = 10_000_000
 MOST_THREADS = 1024
 LARGEST_SEED = 2**31 - 1
@@ -54,7 +55,27 @@ def check_run(
         raise InputError([Fault(cause) for cause in causes])
 
 
-def solver_setup(
+def run_context(
+    solver: str,
+    time_limit: float,
+    gap: float,
+    threads: int,
+    seed: int,
+    solver_options: Mapping[str, OptionValue] | None,
+    solver_log: Location | None,
+    write_models: Location | None,
+    checkpoint: Location | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+) -> Context:
+    """What each step of a run copies, for a clock of its own. It makes the log and the folder."""
+    file = None if checkpoint is None else as_path(checkpoint)
+    if file is not None and file.is_dir():
+        raise InputError(f"{file}: it is a folder, and a checkpoint is a file")
+    setup = _solver_setup(solver, solver_options, solver_log, write_models)
+    return Context(solver, time_limit, gap, threads, seed, file, on_progress, setup)
+
+
+def _solver_setup(
     solver: str,
     options: Mapping[str, OptionValue] | None,
     log: Location | None,
@@ -68,7 +89,7 @@ def solver_setup(
     except ValueError as error:
         chosen = f" (the solver auto is {resolve(solver)} here)" if solver == "auto" else ""
         raise InputError(f"{error}{chosen}") from None
-    file, folder = (None if place is None else Path(place).absolute() for place in (log, models))
+    file, folder = (None if place is None else as_path(place).absolute() for place in (log, models))
     try:
         if folder is not None:
             folder.mkdir(parents=True, exist_ok=True)

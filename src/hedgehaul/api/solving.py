@@ -11,11 +11,11 @@ from hedgehaul.algorithms.context import Context, Progress
 from hedgehaul.api.inputs import Location, Settings, Tables, loaded, origin_of
 from hedgehaul.api.noise import without_noise
 from hedgehaul.api.result import Result
-from hedgehaul.api.settings import TIME_LIMIT, check_run, options_of, solver_setup
+from hedgehaul.api.settings import GAP, TIME_LIMIT, check_run, options_of, run_context
 from hedgehaul.core import registry, run
 from hedgehaul.core.check import check
 from hedgehaul.core.loading import Loaded
-from hedgehaul.core.method import Method, Outcome
+from hedgehaul.core.method import Method, Options, Outcome
 from hedgehaul.core.problem import Problem
 from hedgehaul.core.records import EvaluationRecord, SolveRecord
 from hedgehaul.core.sources import Source, is_file
@@ -26,7 +26,7 @@ from hedgehaul.tables.names import unknown
 
 _log = logging.getLogger(__name__)
 
-# The baseline is only a yardstick: it gets the time that the method took, or at least this.
+# The baseline is only for comparison: it gets the time that the method took, or at least this.
 _BASELINE_SECONDS = 60.0
 # The evaluator's proofs and searches get the method's time limit, or at least this.
 _EVALUATION_SECONDS = 20.0
@@ -40,7 +40,7 @@ def solve(
     options: Mapping[str, object] | None = None,
     solver: str = "auto",
     time_limit: float = TIME_LIMIT,
-    gap: float = 1e-4,
+    gap: float = GAP,
     threads: int = 1,
     seed: int = 0,
     samples: int | None = None,
@@ -63,11 +63,12 @@ def solve(
     a method that cannot give an answer says why in the result's `status` and `message`.
     """
     check_run(solver, time_limit, gap, threads, seed, samples)
-    file = None if checkpoint is None else Path(checkpoint)
     case = loaded(instance, settings or {})
-    setup = solver_setup(solver, solver_options, solver_log, write_models)
-    like = Context(solver, time_limit, gap, threads, seed, file, on_progress, setup)
-    result = solve_loaded(case, method, options or {}, like, samples, baseline)
+    files = solver_log, write_models, checkpoint
+    template = run_context(
+        solver, time_limit, gap, threads, seed, solver_options, *files, on_progress
+    )
+    result = solve_loaded(case, method, options or {}, template, samples, baseline)
     return replace(result, _origin=origin_of(instance, case, settings or {}))
 
 
@@ -75,35 +76,33 @@ def solve_loaded(
     case: Loaded,
     wanted: Location | None,
     given: Mapping[str, object],
-    like: Context,
+    template: Context,
     samples: int | None,
     baseline: bool,
 ) -> Result:
-    """As `solve`, with the run's settings in `like`."""
+    """As `solve`, with the run's settings in `template`."""
     problem = case.problem
     name, method = method_for(case, wanted)
-    options = options_of(method.options, given, f"method {name}")
+    options = method_options(case, name, method, given)
     samples = problem.samples if samples is None else samples
-    if like.checkpoint and like.checkpoint.is_dir():
-        raise InputError(f"{like.checkpoint}: it is a folder, and a checkpoint is a file")
-    like = replace(like, solver=resolve(like.solver))
+    template = replace(template, solver=resolve(template.solver))
 
-    _log.info("Solving with %s on %s", name, like.solver)
-    context = replace(like)  # with a fresh clock
+    _log.info("Solving with %s on %s", name, template.solver)
+    context = replace(template)  # with a fresh clock
     solved = run.run_method(problem, method, case.instance, options, context, name)
     planned, interrupted = solved.outcome.plan is not None, context.interrupted
-    if like.checkpoint and planned and not like.checkpoint.exists():
-        _log.warning("%s wrote no checkpoint to %s", name, like.checkpoint)
+    if template.checkpoint and planned and not template.checkpoint.exists():
+        _log.warning("%s wrote no checkpoint to %s", name, template.checkpoint)
     remarks = ["stopped by Ctrl-C"] * (interrupted and solved.outcome.status == "limit")
 
     if samples and planned:
         _log.info("Evaluating the plan of %s%s", name, " (Ctrl-C again skips this)" * interrupted)
-    limit = max(like.time_limit, _EVALUATION_SECONDS)
-    evaluating = replace(like, time_limit=limit, checkpoint=None, on_progress=None)
+    limit = max(template.time_limit, _EVALUATION_SECONDS)
+    evaluating = replace(template, time_limit=limit, checkpoint=None, on_progress=None)
     evaluated, exact = None, solved
     solved = _without_noise(case, solved)
     try:
-        replan = run.replanner(method, options, like)
+        replan = run.replanner(method, options, template)
         evaluated = run.evaluate_run(case, solved, samples, replan, evaluating)
         if solved is not exact and _is_refuted(problem, solved, evaluated):
             # A problem from outside may have limits that do not forgive the last digit.
@@ -112,23 +111,23 @@ def solve_loaded(
                 solved, evaluated = exact, again
     except KeyboardInterrupt:
         remarks, interrupted = [*remarks, "Ctrl-C stopped the evaluation"], True
-    result = _result(case, method, solved, evaluated, like, "; ".join(remarks))
+    result = _result(case, method, solved, evaluated, template, "; ".join(remarks))
 
-    yardstick, rival = None, problem.roles_for(case.instance).baseline
-    if baseline and result.evaluation and rival not in (None, name) and not interrupted:
-        limit = min(like.time_limit, max(solved.seconds, _BASELINE_SECONDS))
+    compared, baseline_name = None, problem.roles_for(case.instance).baseline
+    if baseline and result.evaluation and baseline_name not in (None, name) and not interrupted:
+        limit = min(template.time_limit, max(solved.seconds, _BASELINE_SECONDS))
         _log.info("For comparison, the baseline:")
-        brief = replace(like, time_limit=limit, checkpoint=None)
-        yardstick = solve_loaded(case, rival, {}, brief, samples, baseline=False)
-    return replace(result, baseline=yardstick, _interrupted=interrupted)
+        brief = replace(template, time_limit=limit, checkpoint=None)
+        compared = solve_loaded(case, baseline_name, {}, brief, samples, baseline=False)
+    return replace(result, baseline=compared, _interrupted=interrupted)
 
 
-def failed(case: Loaded, wanted: Location | None, like: Context, cause: str) -> Result:
+def failed(case: Loaded, wanted: Location | None, template: Context, cause: str) -> Result:
     """The result of a run that could not be made."""
     name, method = method_for(case, wanted)
-    outcome, solver = Outcome("failed", message=cause), resolve(like.solver)
+    outcome, solver = Outcome("failed", message=cause), resolve(template.solver)
     solved = SolveRecord(name, case.problem.name, "instance", name, solver, outcome, 0.0)
-    return _result(case, method, solved, None, like, "")
+    return _result(case, method, solved, None, template, "")
 
 
 def _result(
@@ -136,7 +135,7 @@ def _result(
     method: Method,
     solved: SolveRecord,
     evaluated: EvaluationRecord | None,
-    like: Context,
+    template: Context,
     remarks: str,
 ) -> Result:
     problem, outcome = case.problem, solved.outcome
@@ -163,7 +162,7 @@ def _result(
         plan=deepcopy(plan),  # the caller's to edit; the record keeps the method's
         evaluation=evaluated.evaluation if evaluated else None,
         baseline=None,
-        solver_options=dict(like.setup.options),
+        solver_options=dict(template.setup.options),
         _loaded=case,
         _record=replace(solved, outcome=replace(outcome, plan=plan)),
         _summary=method.summary,
@@ -187,6 +186,18 @@ def method_for(case: Loaded, wanted: Location | None) -> tuple[str, Method]:
     """As `find_method`, or else the instance's default."""
     default = case.problem.roles_for(case.instance).default
     return find_method(case.problem, default if wanted is None else wanted)
+
+
+def method_options(case: Loaded, name: str, method: Method, given: Mapping[str, object]) -> Options:
+    if not isinstance(given, Mapping):
+        raise InputError(f"options must map names to values, not be {given!r}")
+    for option in given:
+        if option in case.data.scalars and option not in method.options.model_fields:
+            raise InputError(
+                f"{option} is a setting of the instance, and no option of the method {name}: "
+                "give it with --with (settings= in Python)"
+            )
+    return options_of(method.options, given, f"method {name}")
 
 
 def find_method(problem: Problem, wanted: Location) -> tuple[str, Method]:

@@ -1,4 +1,4 @@
-"""The instance and the run that a result's folder keeps, for `decide` and `evaluate`."""
+"""What a folder of `--out` holds, and the instance and run that a result keeps there."""
 
 from pathlib import Path
 
@@ -7,6 +7,24 @@ from hedgehaul.store.archive import DamagedRecord, NewerFormat
 from hedgehaul.tables.dataset import Dataset, InputError
 
 INSTANCE, SOLVE = "stored/instance.zip", "stored/solve.zip"
+EVALUATION, SWEEP = "evaluation.json", "sweep.json"
+#: The file by which a folder is known to hold each of these.
+_MARKERS = {
+    "an instance": "instance.yaml",
+    "a result": SOLVE,
+    "an evaluation": EVALUATION,
+    "a sweep": SWEEP,
+}
+
+
+def held_in(folder: Path) -> list[str]:
+    """What a folder holds, such as "a result"."""
+    return [what for what, file in _MARKERS.items() if (folder / file).exists()]
+
+
+def refuse_sweep(folder: Path) -> None:
+    if "a sweep" in held_in(folder):
+        raise InputError(f"{folder}: it holds a sweep: name one value's folder, NAME=VALUE, in it")
 
 
 def write_stored(folder: Path, data: Dataset, run: records.SolveRecord) -> None:
@@ -16,6 +34,7 @@ def write_stored(folder: Path, data: Dataset, run: records.SolveRecord) -> None:
 
 
 def read_stored(folder: Path) -> tuple[Dataset, records.SolveRecord]:
+    refuse_sweep(folder)
     try:
         data = records.read_instance(folder / INSTANCE).data
         run = records.read_solve(folder / SOLVE)

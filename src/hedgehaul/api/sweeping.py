@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
 from urllib.parse import quote
 
 import pandas as pd
@@ -14,8 +13,8 @@ from hedgehaul.algorithms.context import Context, Progress
 from hedgehaul.algorithms.gaps import ROUNDING, meet
 from hedgehaul.api.inputs import Location, Settings, Tables, loaded, origin_of, with_settings
 from hedgehaul.api.result import Result, numbers
-from hedgehaul.api.settings import TIME_LIMIT, check_run, options_of, solver_setup
-from hedgehaul.api.solving import failed, method_for, solve_loaded
+from hedgehaul.api.settings import GAP, TIME_LIMIT, check_run, run_context
+from hedgehaul.api.solving import failed, method_for, method_options, solve_loaded
 from hedgehaul.core import run
 from hedgehaul.core.evaluation import Trial
 from hedgehaul.core.loading import Loaded
@@ -121,7 +120,7 @@ def sweep(
     options: Mapping[str, object] | None = None,
     solver: str = "auto",
     time_limit: float = TIME_LIMIT,
-    gap: float = 1e-4,
+    gap: float = GAP,
     threads: int = 1,
     seed: int = 0,
     samples: int | None = None,
@@ -138,10 +137,11 @@ def sweep(
     """
     check_run(solver, time_limit, gap, threads, seed, samples)
     planned = plan_sweep(instance, name, values, method, settings or {}, options or {})
-    file = None if checkpoint is None else Path(checkpoint)
-    setup = solver_setup(solver, solver_options, solver_log, write_models)
-    like = Context(solver, time_limit, gap, threads, seed, file, on_progress, setup)
-    return run_sweep(planned, like, samples)
+    files = solver_log, write_models, checkpoint
+    template = run_context(
+        solver, time_limit, gap, threads, seed, solver_options, *files, on_progress
+    )
+    return run_sweep(planned, template, samples)
 
 
 def plan_sweep(
@@ -153,7 +153,7 @@ def plan_sweep(
     options: Mapping[str, object],
 ) -> Planned:
     """Raises InputError with every bad value."""
-    given = [] if isinstance(values, str) else list(values)
+    given = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
     if not given or any(isinstance(value, str) and not value.strip() for value in given):
         raise InputError(f"{name} needs a list of values, none of them empty, such as 0,1,2")
     if fold(name) in map(fold, (*settings, *options)):
@@ -171,7 +171,7 @@ def plan_sweep(
             first = with_settings(base, {name: given[0]})
             wanted = base.problem.roles_for(first.instance).default if wanted is None else wanted
     method_name, method = method_for(base, wanted)
-    options_of(method.options, options, f"method {method_name}")
+    method_options(base, method_name, method, options)
     name, meaning, is_setting = _swept(name, base, method)
     meaning = explainer_of(base.problem).protection.get(name, meaning)
 
@@ -181,7 +181,7 @@ def plan_sweep(
         try:
             case = with_settings(base, {name: value}) if is_setting else base
             own = options if is_setting else {**options, name: value}
-            checked = options_of(method.options, own, f"method {method_name}")
+            checked = method_options(base, method_name, method, own)
         except InputError as error:
             faults += error.faults
             continue
@@ -201,17 +201,15 @@ def plan_sweep(
     return planned
 
 
-def run_sweep(planned: Planned, like: Context, samples: int | None) -> Sweep:
+def run_sweep(planned: Planned, template: Context, samples: int | None) -> Sweep:
     """Each value has a checkpoint and a folder of models of its own."""
     name, results, kept = planned.name, list[Result](), list[float | None]()
-    if like.checkpoint and like.checkpoint.is_dir():
-        raise InputError(f"{like.checkpoint}: it is a folder, and a checkpoint is a file")
     try:
         for value, case, options in zip(
             planned.values, planned.cases, planned.options, strict=True
         ):
             _log.info("%s = %s (%d of %d)", name, _label(value), len(kept) + 1, len(planned.values))
-            context = _context_for(like, folder_of(name, value))
+            context = _context_for(template, folder_of(name, value))
             try:
                 result = solve_loaded(case, planned.method, options, context, samples, False)
             except InputError as error:
@@ -224,7 +222,7 @@ def run_sweep(planned: Planned, like: Context, samples: int | None) -> Sweep:
             if result._interrupted:
                 raise KeyboardInterrupt
             if before is not None and own and name in result._explained.explainer.protection:
-                kept[-1] = _worst_case_of(before, result, like)
+                kept[-1] = _worst_case_of(before, result, template)
     except KeyboardInterrupt:
         if not results:
             raise
@@ -255,22 +253,22 @@ def _swept(name: str, case: Loaded, method: Method) -> tuple[str, str, bool]:
     raise InputError(unknown("setting or option", name, [candidate[0] for candidate in known]))
 
 
-def _context_for(like: Context, part: str) -> Context:
-    file, setup = like.checkpoint, like.setup
+def _context_for(template: Context, part: str) -> Context:
+    file, setup = template.checkpoint, template.setup
     if setup.models is not None:
         (setup.models / part).mkdir(exist_ok=True)
         setup = replace(setup, models=setup.models / part)
-    return replace(like, checkpoint=file and file.with_stem(f"{file.stem}-{part}"), setup=setup)
+    return replace(template, checkpoint=file and file.with_stem(f"{file.stem}-{part}"), setup=setup)
 
 
-def _worst_case_of(before: Result, now: Result, like: Context) -> float | None:
+def _worst_case_of(before: Result, now: Result, template: Context) -> float | None:
     """The earlier plan in the worst case of the later value, if it is a plan there."""
     outcome, (problem, _, instance) = before._record.outcome, now._loaded
     if outcome.plan is None or now.evaluation is None or now.evaluation.worst_case is None:
         return None
     _log.info("Evaluating the plan before in this value's worst case")
     trial: Trial = Trial(outcome.plan, 1, outcome.policy, outcome.criterion)
-    context = replace(like, solver=now.solver, checkpoint=None, on_progress=None)
+    context = replace(template, solver=now.solver, checkpoint=None, on_progress=None)
     try:
         found = run.run_evaluation(problem, instance, trial, context)
     except Exception:  # It is a side question, and a dispatch rule may not cover the new set.
@@ -278,5 +276,5 @@ def _worst_case_of(before: Result, now: Result, like: Context) -> float | None:
         return None
     # A bound that is not tight would overstate what the new plan gains.
     ends = sorted(end for end in (found.optimistic, found.bound) if end is not None)
-    proved = len(ends) < 2 or meet(ends[0], ends[1], like.gap + ROUNDING, found.tolerance)
+    proved = len(ends) < 2 or meet(ends[0], ends[1], template.gap + ROUNDING, found.tolerance)
     return found.worst_case if proved else None

@@ -32,7 +32,10 @@ def standing(result: Result) -> list[tuple[str, str]]:
         about = method(baseline)
         if result.evaluation is not None and baseline.evaluation is not None:
             both = result.evaluation, baseline.evaluation
-            told.append(("Saving", sentences.against(*both, "the baseline", shown.aim, shown.say)))
+            saved = sentences.against(*both, "the baseline", shown.aim, shown.say)
+            if result.criterion != baseline.criterion:
+                saved += f" This plan was chosen for its {result.criterion}, not for its average."
+            told.append(("Saving", saved))
             about += " It was stopped early." * (baseline.status == "limit")
             if cautions := sentences.own_cautions(baseline._explained, shown):
                 about += f" Under the baseline: {' '.join(cautions)}"

@@ -12,7 +12,7 @@ from hedgehaul.api.destination import claim_folder, filling
 from hedgehaul.api.evaluating import Comparison
 from hedgehaul.api.noise import without_noise
 from hedgehaul.api.result import Result
-from hedgehaul.api.stored import INSTANCE, SOLVE, write_stored
+from hedgehaul.api.stored import EVALUATION, INSTANCE, SOLVE, SWEEP, held_in, write_stored
 from hedgehaul.api.sweeping import Sweep, folder_of
 from hedgehaul.core.problem import Problem
 from hedgehaul.report.result.explained import Explained
@@ -24,19 +24,7 @@ from hedgehaul.tables.dataset import Dataset, InputError
 from hedgehaul.tables.delimited import write_table
 
 PAGE = "summary.html"
-_TABLES, _RESULT, _EVALUATION, _SWEEP = (
-    "evaluation.xlsx",
-    "result.json",
-    "evaluation.json",
-    "sweep.json",
-)
-#: The file by which a folder is known to hold each of these.
-_HOLDS = {
-    "an instance": "instance.yaml",
-    "a result": SOLVE,
-    "an evaluation": _EVALUATION,
-    "a sweep": _SWEEP,
-}
+_TABLES, _RESULT = "evaluation.xlsx", "result.json"
 
 
 def claim_result(folder: Path, problem: Problem, force: bool) -> list[str]:
@@ -45,7 +33,7 @@ def claim_result(folder: Path, problem: Problem, force: bool) -> list[str]:
 
 
 def claim_comparison(folder: Path, force: bool) -> list[str]:
-    return _claim(folder, "an evaluation", [PAGE, _EVALUATION, _TABLES], force)
+    return _claim(folder, "an evaluation", [PAGE, EVALUATION, _TABLES], force)
 
 
 def claim_sweep(
@@ -54,12 +42,12 @@ def claim_sweep(
     """With the files of the earlier sweep's values, which must not pass for this one's."""
     parts = [folder_of(name, value) for value in values]
     try:
-        earlier = json.loads((folder / _SWEEP).read_bytes())
+        earlier = json.loads((folder / SWEEP).read_bytes())
         parts += [folder_of(earlier["name"], value) for value in earlier["values"]]
     except (OSError, ValueError, LookupError, TypeError):
         pass
     files = [f"{part}/{file}" for part in dict.fromkeys(parts) for file in _result_files(problem)]
-    return _claim(folder, "a sweep", [PAGE, _SWEEP, "sweep.csv", *files], force)
+    return _claim(folder, "a sweep", [PAGE, SWEEP, "sweep.csv", *files], force)
 
 
 def save_result(result: Result, folder: Path, force: bool) -> None:
@@ -92,7 +80,7 @@ def save_comparison(comparison: Comparison, folder: Path, force: bool) -> None:
         page = comparison_page(ours, theirs, origin, comparison._basis)
     with filling(folder, names, force) as draft:
         _write_page(page, draft)
-        _write_json(comparison.to_dict(), draft / _EVALUATION)
+        _write_json(comparison.to_dict(), draft / EVALUATION)
         _write_evaluation(ours, draft)
 
 
@@ -103,7 +91,7 @@ def save_sweep(sweep: Sweep, folder: Path, force: bool) -> None:
     page = sweep_page(sweep.name, sweep._meaning, sweep._steps, sweep._origin, method)
     with filling(folder, names, force) as draft:
         _write_page(page, draft)
-        _write_json(sweep.to_dict(), draft / _SWEEP)
+        _write_json(sweep.to_dict(), draft / SWEEP)
         table = without_noise({"sweep": sweep.table}, first._loaded.data)["sweep"]
         write_table(table, draft / "sweep.csv")
         for value, result in zip(sweep.values, sweep.results, strict=True):
@@ -113,8 +101,8 @@ def save_sweep(sweep: Sweep, folder: Path, force: bool) -> None:
 
 
 def _claim(folder: Path, what: str, names: list[str], force: bool) -> list[str]:
-    for other, file in _HOLDS.items():
-        if other != what and (folder / file).exists():
+    for other in held_in(folder):
+        if other != what:
             raise InputError(f"{folder}: it holds {other}: give {what} a folder of its own")
     claim_folder(folder, names, force)
     return names

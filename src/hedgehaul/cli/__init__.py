@@ -11,6 +11,7 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from pathlib import Path
 
 from hedgehaul.cli.arguments import problem_named
 
@@ -60,6 +61,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(words: list[str]) -> int:
+    if words[:1] == ["help"]:
+        words = [*words[1:2], "--help"]
     if not words or words[0] not in COMMANDS:
         return _without_a_command(words)
     name = words[0]
@@ -74,6 +77,9 @@ def _run(words: list[str]) -> int:
         arguments.passed_on = unknown
     else:
         arguments = parser.parse_args(words[1:])
+    for key, value in vars(arguments).items():
+        if isinstance(value, Path) and value.parts[:1] == ("~",):  # Windows' shells leave it.
+            setattr(arguments, key, value.expanduser())
     arguments.words = words[1:]
     if getattr(arguments, "problem_file", None):
         problem_named(arguments.problem_file)

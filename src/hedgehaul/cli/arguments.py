@@ -1,6 +1,7 @@
 """Arguments that several commands share."""
 
 import argparse
+import logging
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -66,7 +67,7 @@ def add_run(parser: argparse.ArgumentParser, limited: str) -> None:
     )
     parser.add_argument(
         "--time-limit",
-        type=float,
+        type=_seconds,
         default=300.0,
         metavar="SECONDS",
         help=f"for {limited}; inf for none (default: %(default)g)",
@@ -90,10 +91,10 @@ def add_solving(parser: argparse.ArgumentParser, out: str) -> None:
     add_run(parser, "the solving")
     parser.add_argument(
         "--gap",
-        type=float,
+        type=_gap,
         default=1e-4,
         metavar="RELATIVE",
-        help="stop when the bounds are this close; 0.01 is 1 %% (default: %(default)g)",
+        help="stop when the bounds are this close, as 0.01 or 1%% (default: %(default)g)",
     )
     add_set(parser, "an option of the method")
     parser.add_argument(
@@ -112,12 +113,10 @@ def check_solving(arguments: argparse.Namespace) -> None:
 
 def context(arguments: argparse.Namespace, on_progress: "Callable[[Progress], None]") -> "Context":
     """What the arguments of `add_solving` ask of a run, with the solver's options checked."""
-    from hedgehaul.algorithms.context import Context
-    from hedgehaul.api.settings import solver_setup
+    from hedgehaul.api.settings import run_context
 
-    options = dict(arguments.solver_option)
-    setup = solver_setup(arguments.solver, options, arguments.solver_log, arguments.write_models)
-    return Context(*_run(arguments), arguments.checkpoint, on_progress, setup)
+    files = arguments.solver_log, arguments.write_models, arguments.checkpoint
+    return run_context(*_run(arguments), dict(arguments.solver_option), *files, on_progress)
 
 
 def _run(arguments: argparse.Namespace) -> tuple[str, float, float, int, int]:
@@ -159,6 +158,24 @@ def add_force(parser: argparse.ArgumentParser) -> None:
 
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def _seconds(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is no number of seconds, such as 600") from None
+
+
+def _gap(text: str) -> float:
+    number, percent, rest = text.partition("%")
+    try:
+        gap = float(f"{number.strip()}e-2{rest}" if percent else number)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is no share, such as 0.01 or 1%") from None
+    if gap >= 1 and not percent:
+        logging.getLogger(__name__).warning(f"--gap {text} is {gap:.0%}; for less, write {text}%")
+    return gap
 
 
 def _assignment(text: str, form: str = "OPTION=VALUE") -> tuple[str, str]:

@@ -68,7 +68,7 @@ def main(arguments: argparse.Namespace) -> int:
         else:
             _print(comparison)
     if out is not None:
-        print_written(out, out / writing.PAGE, arguments.json)
+        print_written(out / writing.PAGE, arguments.json)
     return 0
 
 

@@ -28,5 +28,5 @@ def main(arguments: argparse.Namespace) -> int:
     print("Put in your own numbers, then:")
     own = ["--problem", arguments.problem] * is_file(arguments.problem)
     print(f"  {command('check', path, *own)}")
-    print(f"  {command('solve', path, *own, '--out', f'{path.stem}-plan')}")
+    print(f"  {command('solve', path, *own, '--out', f'{path.resolve().stem}-plan')}")
     return 0

@@ -3,7 +3,7 @@
 import argparse
 
 from hedgehaul.cli.arguments import problem_named, problems
-from hedgehaul.cli.printing import options, print_pairs
+from hedgehaul.cli.printing import options, print_pairs, print_text
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -20,8 +20,12 @@ def main(arguments: argparse.Namespace) -> int:
     ):
         names = [arguments.method] if arguments.method else registry.methods(problem)
         methods = [find_method(problem, name) for name in names]
-        aim = "least" if problem.sense == "min" else "greatest"
-        print(f"{problem.name}: {problem.title}, for the {aim} {problem.criterion}\n")
+        aims = [
+            f"the {'least' if problem.aim(criterion).sense == 'min' else 'greatest'} {criterion}"
+            for criterion in (problem.criterion, *problem.criteria)
+        ]
+        print_text(f"{problem.name}: {problem.title}, for {' or '.join(aims)}")
+        print()
         role = {problem.baseline: " (baseline)", problem.default_method: " (default)"}
         for own in problem.roles.values():
             role = {own.baseline: " (baseline)", own.default: " (default)"} | role

@@ -3,6 +3,7 @@
 import json
 import shlex
 import shutil
+import subprocess
 import sys
 import textwrap
 import unicodedata
@@ -59,9 +60,9 @@ def print_rows(
         print(_plain("  " + "  ".join(cells).rstrip()))
 
 
-def print_written(folder: Path, page: Path, aside: bool) -> None:
+def print_written(page: Path, aside: bool) -> None:
     """`aside` keeps it out of the standard output, which holds JSON."""
-    print(f"\nWritten to {folder}. Open {page}", file=sys.stderr if aside else sys.stdout)
+    print(f"\nThe files are written. Open {page}", file=sys.stderr if aside else sys.stdout)
 
 
 def options(model: type["BaseModel"]) -> Iterator[tuple[str, str]]:
@@ -77,7 +78,8 @@ def options(model: type["BaseModel"]) -> Iterator[tuple[str, str]]:
 
 def command(*words: object) -> str:
     """A command that can be pasted into a shell."""
-    return shlex.join(["hedgehaul", *map(str, words)])
+    join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+    return join(["hedgehaul", *map(str, words)])
 
 
 def _wrapped(text: str, margin: int) -> list[str]:

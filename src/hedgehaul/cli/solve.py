@@ -28,8 +28,8 @@ def main(arguments: argparse.Namespace) -> int:
     if out is not None:
         writing.claim_result(out, case.problem, arguments.force)
     with Display() as display:
-        like, options = shared.context(arguments, display.bounds), dict(arguments.set)
-        result = solve_loaded(case, arguments.method, options, like, samples, out is not None)
+        template, options = shared.context(arguments, display.bounds), dict(arguments.set)
+        result = solve_loaded(case, arguments.method, options, template, samples, out is not None)
     result = replace(result, _origin=origin)
 
     if not result.answered:
@@ -51,7 +51,7 @@ def main(arguments: argparse.Namespace) -> int:
                 print_table(name, frame, _OTHER_TABLE_ROWS if place else _FIRST_TABLE_ROWS)
             print_pairs(words.account(result))
     if result.answered and out is not None:
-        print_written(out, out / writing.PAGE, arguments.json)
+        print_written(out / writing.PAGE, arguments.json)
     elif result.plan is not None and not arguments.json:
         print(
             "\nAdd --out DIR for the whole plan, a summary page and the saving over the baseline."

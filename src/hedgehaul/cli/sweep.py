@@ -58,7 +58,7 @@ def main(arguments: argparse.Namespace) -> int:
                 print("\nunserved:")
                 print_pairs(unserved, indent=2)
     if out is not None and answered:
-        print_written(out, out / writing.PAGE, arguments.json)
+        print_written(out / writing.PAGE, arguments.json)
     return 0 if answered else 1
 
 

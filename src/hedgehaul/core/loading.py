@@ -17,7 +17,7 @@ from hedgehaul.tables.dataset import Dataset, Fault, InputError
 from hedgehaul.tables.names import fold, unknown
 from hedgehaul.tables.notes import noting
 from hedgehaul.tables.reading import read
-from hedgehaul.tables.schema import COLUMNS, Schema, common
+from hedgehaul.tables.schema import COLUMNS, common
 from hedgehaul.tables.source import Source
 
 _FORMS = "a JSON file, a workbook, or a folder with instance.yaml and CSV files"
@@ -84,7 +84,7 @@ def example_of(problem: Problem) -> Dataset:
 def _build(source: Source, said: Sequence[str], settings: Mapping[str, str]) -> Loaded:
     with source.places.placing():
         problem = _recognise(source)
-    _replace_settings(source, problem.reader.schema, settings)
+    _replace_settings(source, problem, settings)
     with source.places.placing():
         with noting(said) as notes:
             data, faults = read(source, problem.reader.schema)
@@ -97,10 +97,16 @@ def _build(source: Source, said: Sequence[str], settings: Mapping[str, str]) -> 
     return Loaded(problem, replace(data, notes=kept), instance)
 
 
-def _replace_settings(source: Source, schema: Schema, settings: Mapping[str, str]) -> None:
+def _replace_settings(source: Source, problem: Problem, settings: Mapping[str, str]) -> None:
+    schema = problem.reader.schema
     declared = {fold(column.name): column.name for column in (*schema.scalars, *common(schema))}
     for name, text in settings.items():
         if fold(name) not in (*declared, DECIMAL.name):
+            if any(name in problem.method(one).options.model_fields for one in problem.methods):
+                raise InputError(
+                    f"{name} is an option of a method, and no setting of the instance: "
+                    "give it with --set (options= in Python)"
+                )
             raise InputError(unknown("setting", name, declared.values()))
         source.scalars = {k: v for k, v in source.scalars.items() if fold(k) != fold(name)}
         source.scalars[name] = text
@@ -133,7 +139,9 @@ def _published(source: Source, text: str) -> Source:
         for problem in map(registry.problem, registry.names()):
             if (form := problem.published_format) and form.recognises(text):
                 return sources.from_dataset(form.read(text), source.places.label)
-        raise InputError(f"not an instance, which is {_FORMS}, or a file in a published format")
+        cause = f"not an instance, which is {_FORMS}, or a file in a published format"
+        is_table = source.places.label.lower().endswith(".csv")
+        raise InputError(cause + ". If it is one of the tables, name its folder" * is_table)
 
 
 def _further(reader: Reader, data: Dataset, faults: list[Fault]) -> Iterator[Fault]:

@@ -81,7 +81,7 @@ def lines(
             legend=False,
             ax=axes,
         )
-    return _dressed(axes.lines[before:], looks, sparse=shape == "steps")
+    return _styled(axes.lines[before:], looks, sparse=shape == "steps")
 
 
 def distributions(
@@ -104,7 +104,7 @@ def distributions(
             ax=axes,
         )
     axes.set_ylim(-3, 103)
-    return _dressed(axes.lines[before:], looks, sparse=True)
+    return _styled(axes.lines[before:], looks, sparse=True)
 
 
 def points(
@@ -198,7 +198,7 @@ def _palette(looks: Looks) -> dict[str, str]:
     return {name: look.colour for name, look in looks.items()}
 
 
-def _dressed(drawn: Iterable[Line2D], looks: Looks, sparse: bool) -> list[Line2D]:
+def _styled(drawn: Iterable[Line2D], looks: Looks, sparse: bool) -> list[Line2D]:
     """`sparse` puts four markers along each line, in place of one at each point."""
     drawn = list(drawn)
     widths, sizes = (np.linspace(*ends[::-1], len(looks))[::-1] for ends in (_WIDTHS, _SIZES))

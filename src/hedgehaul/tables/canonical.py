@@ -47,11 +47,6 @@ def plain(cell: object) -> object:
     return int(cell) if cell.is_integer() and abs(cell) <= limits.MAGNITUDE else cell
 
 
-def loads(text: str) -> Dataset:
-    """The raw dataset in a JSON text. Its problem is "" where the text names none."""
-    return from_document(parse(text))
-
-
 def parse(text: str) -> dict[str, object]:
     """The object in a JSON text."""
     if text.count(":") > limits.CELLS or text.count(",") > limits.CELLS:

@@ -163,7 +163,9 @@ def _out_of_range(
 ) -> Iterator[tuple[NDArray[np.bool_], str]]:
     unlimited = (values == math.inf) & (math.inf in (column.default, column.maximum))
     huge = (np.abs(values) > limits.MAGNITUDE) & ~unlimited
-    yield huge, f"is beyond the limit of {limits.MAGNITUDE:g}"
+    may_be_blank = not column.required and column.default is None
+    remedy = ": where there is none, leave it blank" * may_be_blank
+    yield huge, f"is beyond the limit of {limits.MAGNITUDE:g}{remedy}"
     if column.minimum is not None:
         low = "is negative" if column.minimum == 0 else f"is below the minimum, {column.minimum:g}"
         yield values < column.minimum, low

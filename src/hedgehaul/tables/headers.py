@@ -21,15 +21,11 @@ def identify(header: object, columns: Sequence[Column]) -> tuple[Column | None, 
             return column, unit_in(text)
     words = re.findall(r"%|[€$£¥]|[^\s_/%€$£¥,]+", without_unit(text))
     splits = [(words[:-k], words[-k:]) for k in range(1, min(len(words), _UNIT_WORDS + 1))]
+    numeric = {fold(c.name): c for c in columns if c.kind in ("number", "integer")}
     for name, unit in [*splits, (words[1:], words[:1] if words[:1] == ["%"] else [])]:
-        for column in columns:
-            numeric = column.kind in ("number", "integer")
-            if (
-                numeric
-                and fold(column.name) == fold("".join(name))
-                and is_unit(" ".join(unit), column)
-            ):
-                return column, f"{' '.join(unit)} {unit_in(text)}".strip()
+        column = numeric.get(fold("".join(name)))
+        if column and is_unit(" ".join(unit), column):
+            return column, f"{' '.join(unit)} {unit_in(text)}".strip()
     return None, ""
 
 

@@ -4,6 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
@@ -20,7 +21,12 @@ def tidy(text: str) -> str:
 
 def fold(header: object) -> str:
     """What "Fixed Cost (€)", "fixed-cost" and "fixedCost" have in common."""
-    text = unicodedata.normalize("NFKC", tidy(str(header))).casefold()
+    return _folded(str(header))
+
+
+@lru_cache(maxsize=1 << 12)
+def _folded(header: str) -> str:
+    text = unicodedata.normalize("NFKC", tidy(header)).casefold()
     return re.sub(r"[\s_\-*:]+", "", _UNIT.sub("", text))
 
 

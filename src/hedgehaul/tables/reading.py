@@ -32,7 +32,7 @@ def read(
     grids = _grids(source, schema, renaming, frames, faults)
     # A matrix is read late, because the other tables' names show which way round it is.
     matrices = {table.name for table in schema.tables if table.matrix}
-    for table in sorted(schema.tables, key=lambda table: _turn(table, matrices)):
+    for table in sorted(schema.tables, key=lambda table: _reading_order(table, matrices)):
         names = cache(partial(_names, table, {**frames, **(known.tables if known else {})}))
         if (grid := grids.get((table.name, None))) is not None:
             found = as_matrix(grid, table, names, faults) or as_list(grid, table, faults)
@@ -67,7 +67,7 @@ def _with_periods_across(table: Table) -> Table:
     return replace(table, matrix=(names[0], periods[0], numbers[-1]))
 
 
-def _turn(table: Table, matrices: set[str]) -> int:
+def _reading_order(table: Table, matrices: set[str]) -> int:
     homes = {source.partition(".")[0] for column in table.columns for source in column.sources}
     return 0 if table.matrix is None else 2 if homes & matrices else 1
 
@@ -76,13 +76,14 @@ def _wide(frame: pd.DataFrame, table: Table, source: Source) -> Grid | None:
     """A frame from JSON or pandas as a grid, if it lacks two of the columns of a matrix."""
     if labels := [name for name in frame.index.names if name and name not in frame.columns]:
         frame = frame.reset_index(labels)
-    header = list(frame.columns)
-    if (
-        not table.matrix
-        or frame.empty
-        or len(set(table.matrix) & set(names_in(header, table))) != 1
-    ):
+    if not table.matrix or frame.empty:
         return None
+    named = set(table.matrix) & set(names_in(list(frame.columns), table))
+    if not named and frame.index.names == [None] and frame.index.dtype.kind not in "iuf":
+        frame = frame.reset_index(names="", allow_duplicates=True)  # a blank corner cell
+    elif len(named) != 1:
+        return None
+    header = list(frame.columns)
     rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
     label = f"{source.places.label}, table {table.name}" if source.places.label else table.name
     return Grid(label, [header, *rows], list(range(len(rows) + 1)), doubtful=False)

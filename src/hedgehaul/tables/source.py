@@ -57,7 +57,9 @@ def open_source(path: Path, head: str = "instance") -> Source:
         return _folder(path, head)
     if not path.exists():
         beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
-        raise InputError(f"{path}: no such file or folder{suggestion(path.name, beside[:5000])}")
+        whole = [name for name in beside if Path(name).stem == path.name]  # Windows hides endings.
+        hint = f"; did you mean {whole[0]!r}?" if whole else suggestion(path.name, beside[:5000])
+        raise InputError(f"{path}: no such file or folder{hint}")
     if fold(path.stem) == head and path.suffix.lower() in _YAML:
         return _folder(path.parent, head)
     content = read_bytes(path)
@@ -121,7 +123,9 @@ def _folder(folder: Path, head: str) -> Source:
             entries += settings.from_grid(_binary(file, settings.SHEET))
         elif suffix[file] == ".xlsx" and tables and _saved(file) > max(map(_saved, tables)) + 2:
             note(f"{file} is newer than the CSV files beside it, but they are read")
-    _settle(source, entries)
+    if not any(fold(name[file]) == head for file in files):
+        source.places.settings += " (no such file)"
+    _take_settings(source, entries)
     for key in [key for key in source.scalars if fold(key) == "encoding"]:
         encoding = text_of(source.scalars.pop(key))
     texts = {fold(name[file]): file for file in tables}
@@ -179,7 +183,9 @@ def _workbook(content: bytes, path: Path, head: str) -> Source:
     # A plan typed on one sheet is a table, even if the sheet is called "Plan".
     lone = len(book.sheets) == 1 and head != "instance"
     heads = [book.grid(name) for name in book.sheets if fold(name) == head and not lone]
-    _settle(source, [entry for grid in heads for entry in settings.from_grid(grid)])
+    if not heads:
+        source.places.settings += " (no such sheet)"
+    _take_settings(source, [entry for grid in heads for entry in settings.from_grid(grid)])
     source.doubtful = True
     source.grids = [
         (name, partial(lambda name, _table: book.grid(name), name))
@@ -189,7 +195,7 @@ def _workbook(content: bytes, path: Path, head: str) -> Source:
     return source
 
 
-def _settle(source: Source, entries: list[settings.Entry]) -> None:
+def _take_settings(source: Source, entries: list[settings.Entry]) -> None:
     source.scalars = settings.gather(entries, source.places, source.faults)
     with source.places.placing():
         source.problem = canonical.heading(source.scalars)

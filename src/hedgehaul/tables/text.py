@@ -21,11 +21,6 @@ _REMEDY = "save the file as UTF-8"
 _REMEDY_IN_FOLDER = "save it as UTF-8, or name its code page as 'encoding' beside 'problem'"
 
 
-def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
-    """The file's text, with "\\n" for every kind of line end. Raises InputError."""
-    return decode(read_bytes(path, limit), path)
-
-
 def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
     try:
         status = path.stat()

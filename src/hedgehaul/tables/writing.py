@@ -1,5 +1,6 @@
 """A dataset to one of its three forms, with each column explained."""
 
+import math
 import textwrap
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -107,7 +108,7 @@ def _holds(column: Column) -> str:
         parts = [f"{'an' if name[0] in 'aeiou' else 'a'} {name} from {home}"]
     if column.minimum is not None:
         parts.append(f"at least {column.minimum:g}")
-    if column.maximum is not None:
+    if column.maximum not in (None, math.inf):
         parts.append(f"at most {column.maximum:g}")
     if not column.required:
         default = canonical.plain(column.default)

@@ -100,9 +100,9 @@ def remarks(name: str, steps: Sequence[Step]) -> list[str]:
     if beyond:
         where = beyond[0].say.listed(shown.label for shown in beyond)
         why = beyond[0].explanation.beyond_worst_case or sentences.BEYOND
+        why = f"At {beyond[0].label}: {why}" if len(beyond) > 1 else why
         told.append(
-            f"At {name} {where}, the average is worse than the worst case planned for. "
-            f"At {beyond[0].label}: {why}"
+            f"At {name} {where}, the average is worse than the worst case planned for. {why}"
         )
     return told
 
