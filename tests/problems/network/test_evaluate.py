@@ -111,6 +111,32 @@ def test_a_broken_plan_is_refused_in_the_users_names(rows, message):
         evaluate(network, Trial(legs(*rows), 10), Context())
 
 
+def test_all_faults_of_a_typed_plan_are_told_at_once_with_their_rows(tmp_path):
+    routes = {"k": "AC", "m": "BC", "gap": "AC", "typo": "AB", "no arc": "AC", "absent": "CA"}
+    goods = [
+        {"commodity": name, "origin": origin, "destination": destination, "quantity": 1}
+        | {"release": 0, "due": 15 if name == "m" else 30}
+        for name, (origin, destination) in routes.items()
+    ]
+    arcs = pd.DataFrame({"origin": list("ABC"), "destination": list("BCA")})
+    arcs = arcs.assign(unit_cost=0, fixed_cost=100, capacity=10, travel_time=10)
+    rows = "k,A,B,", "k,B,C,x", "m,B,C,x", "gap,A,B,", "typo,Y,Z,", "no arc,A,C,", "stray,A,B,"
+    file = tmp_path / "today.csv"
+    file.write_text("\n".join(["commodity,origin,destination,dispatch", *rows]))
+    with pytest.raises(hedgehaul.InputError) as refused:
+        hedgehaul.evaluate({"arcs": arcs, "commodities": goods}, file)
+    assert [line.partition("today.csv")[2] for line in str(refused.value).splitlines()] == [
+        ", row 4, column dispatch: commodity 'm' arrives at 20 under nominal travel times, after "
+        "its due time 15: at 'B' it waits for 'k'",
+        ", row 5: commodity 'gap' has no leg from 'B' on its way to 'C'",
+        ", row 6, column origin: commodity 'typo': unknown terminal 'Y'",
+        ", row 6, column destination: commodity 'typo': unknown terminal 'Z'",
+        ", row 7: commodity 'no arc': there is no arc from 'A' to 'C'",
+        ", row 8, column commodity: unknown commodity 'stray'",
+        ": commodity 'absent' has no leg from 'C' on its way to 'A'",
+    ]
+
+
 @pytest.mark.parametrize("release", [0, "Sun 20:00", "26.03.2027 14:00"])
 def test_an_edited_timetable_is_said_to_be_ignored(release):
     arcs = pd.DataFrame({"origin": list("AB"), "destination": list("BC")})
@@ -134,8 +160,9 @@ def test_the_plan_that_the_manual_types_is_valid():
 
 def test_dispatches_that_wait_for_each_other_are_refused():
     network = ring(("k", "A", "C", 0, 99), ("m", "B", "A", 0, 99), ("n", "C", "B", 0, 99))
-    with pytest.raises(InfeasiblePlan, match="circle"):
-        from_tables(network, legs("kAB1", "kBC1", "mBC1", "mCA1", "nCA1", "nAB1"))
+    with pytest.raises(InfeasiblePlan, match="circle") as refused:
+        from_tables(network, legs("zAB1", "kAB1", "kBC1", "mBC1", "mCA1", "nCA1", "nAB1"))
+    assert [(f.row, f.column) for f in refused.value.faults] == [(0, "commodity"), (1, "dispatch")]
 
 
 def test_a_far_due_time_does_not_excuse_another_commoditys_lateness():

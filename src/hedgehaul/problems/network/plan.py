@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from graphlib import CycleError
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,10 @@ from hedgehaul.core.method import Plan
 from hedgehaul.problems.network.data import Network
 from hedgehaul.problems.network.design import Design, Dispatch
 from hedgehaul.problems.network.instance import unknown
-from hedgehaul.tables.dataset import InputError
+from hedgehaul.tables.dataset import Fault, InputError
+
+#: By commodity, each of its arcs with the row of `legs` that gives it.
+_Legs: TypeAlias = list[list[tuple[int, int]]]
 
 
 def to_tables(design: Design) -> Plan:
@@ -68,43 +72,39 @@ def labels(design: Design, plan: Plan | None = None) -> list[str]:
 
 def from_tables(network: Network, plan: Plan) -> Design:
     """Read the legs. Raises InfeasiblePlan with all that is wrong."""
-    names = network.commodities.names
-    commodity_of = {name: k for k, name in enumerate(names)}
-    node_of = {name: node for node, name in enumerate(network.nodes)}
-    faults: list[str] = []
-    arcs_of: dict[int, list[int]] = {k: [] for k in range(len(names))}
+    legs_of, faults = _read_legs(network, plan["legs"])
+    typed = plan["legs"].reindex(columns=["commodity", "dispatch"]).to_dict("list")
+    misread = {typed["commodity"][fault.row] for fault in faults if fault.row is not None}
     together: dict[tuple[int, str | int], list[int]] = defaultdict(list)
-    legs = plan["legs"].reindex(columns=["commodity", "origin", "destination", "mode", "dispatch"])
-    for row, (name, origin, destination, mode, group) in enumerate(legs.itertuples(index=False)):
-        absent = [end for end in (origin, destination) if end not in node_of]
-        if name not in commodity_of:
-            faults.append(f"legs: {unknown('commodity', name, names)}")
-        elif absent:
-            faults.append(f"legs of {name!r}: {unknown('terminal', absent[0], network.nodes)}")
-        elif isinstance(arc := _arc(network, node_of[origin], node_of[destination], mode), str):
-            faults.append(f"legs of {name!r}: {arc}")
-        else:
-            arcs_of[commodity_of[name]].append(arc)
-            together[arc, row if pd.isna(group) else str(group)].append(commodity_of[name])
-    _refuse(faults or [f for k, arcs in arcs_of.items() for f in _path_faults(network, k, arcs)])
+    stand_ins = []
+    for k, (name, legs) in enumerate(zip(network.commodities.names, legs_of, strict=True)):
+        broken = [] if name in misread else list(_path_faults(network, k, legs))
+        faults += broken
+        if broken or name in misread:
+            # It goes alone and on time, so that the others' times can still be checked.
+            stand_ins += [Dispatch(arc, (k,)) for arc in network.windows[k].fastest_path]
+            continue
+        for arc, row in legs:
+            group = typed["dispatch"][row]
+            together[arc, row if pd.isna(group) else str(group)].append(k)
 
     # Sorted, so that the order of the rows changes nothing.
-    groups = sorted((arc, tuple(sorted(members))) for (arc, _), members in together.items())
-    dispatches = [Dispatch(*group) for group in groups]
+    ordered = sorted((arc, tuple(members)) for (arc, _), members in together.items())
+    dispatches = [Dispatch(*group) for group in ordered] + stand_ins
     try:
         design = Design(network, dispatches)
     except CycleError as error:
-        circle = ", ".join(_arc_name(network, dispatches[d].arc) for d in error.args[1][:-1])
-        raise InfeasiblePlan(f"dispatches wait for each other in a circle: {circle}") from None
-    arrival, due = design.timetable[1][design.last], network.commodities.due
-    label = network.calendar.label
-    _refuse(
-        [
-            f"commodity {names[k]!r} arrives at {label(arrival[k])} under nominal travel times, "
-            f"after its due time {label(due[k])}{_longest_wait(design, k)}"
-            for k in np.flatnonzero(design.nominal.lateness).tolist()
-        ]
-    )
+        circle = [dispatches[d] for d in error.args[1][:-1]]
+        arcs = ", ".join(_arc_name(network, dispatch.arc) for dispatch in circle)
+        row = min(dict(legs_of[k])[dispatch.arc] for dispatch in circle for k in dispatch.members)
+        faults.append(
+            Fault(f"dispatches wait for each other in a circle: {arcs}", "legs", row, "dispatch")
+        )
+    else:
+        late = np.flatnonzero(design.nominal.lateness).tolist()
+        faults += [_late_fault(design, k, dict(legs_of[k])) for k in late]
+    if faults:
+        raise InfeasiblePlan(sorted(faults, key=lambda fault: (fault.row is None, fault.row or 0)))
     return design
 
 
@@ -125,9 +125,37 @@ def has_other_timetable(design: Design, plan: Plan) -> bool:
     return bool((index < 0).any() or not (same | np.isnan(values)).all())
 
 
-def _longest_wait(design: Design, commodity: int) -> str:
-    """Where a commodity waits longest and for whom, as the end of a sentence."""
+def _read_legs(network: Network, table: pd.DataFrame) -> tuple[_Legs, list[Fault]]:
+    """The rows that name a commodity and an arc, and the faults of the others."""
+    names = network.commodities.names
+    commodity_of = {name: k for k, name in enumerate(names)}
+    node_of = {name: node for node, name in enumerate(network.nodes)}
+    legs_of: _Legs = [[] for _ in names]
+    faults: list[Fault] = []
+    table = table.reindex(columns=["commodity", "origin", "destination", "mode"])
+    for row, (name, origin, destination, mode) in enumerate(table.itertuples(index=False)):
+        if name not in commodity_of:
+            faults.append(Fault(unknown("commodity", name, names), "legs", row, "commodity"))
+        ends = {"origin": origin, "destination": destination}
+        if absent := [column for column, end in ends.items() if end not in node_of]:
+            for column in absent:
+                cause = f"commodity {name!r}: {unknown('terminal', ends[column], network.nodes)}"
+                faults.append(Fault(cause, "legs", row, column))
+        elif isinstance(arc := _arc(network, node_of[origin], node_of[destination], mode), str):
+            faults.append(Fault(f"commodity {name!r}: {arc}", "legs", row))
+        elif name in commodity_of:
+            legs_of[commodity_of[name]].append((arc, row))
+    return legs_of, faults
+
+
+def _late_fault(design: Design, commodity: int, row_of: dict[int, int]) -> Fault:
+    """At the leg on which a late commodity waits longest, or at its last if it never waits."""
     network, route = design.network, design.routes[commodity]
+    goods, label = network.commodities, network.calendar.label
+    late = (
+        f"commodity {goods.names[commodity]!r} arrives at {label(design.timetable[1][route[-1]])} "
+        f"under nominal travel times, after its due time {label(goods.due[commodity])}"
+    )
 
     def ready(member: int, dispatch: int) -> float:
         own = design.routes[member]
@@ -138,9 +166,10 @@ def _longest_wait(design: Design, commodity: int) -> str:
     dispatch = max(route, key=lambda d: design.nominal.departure[d, 0] - ready(commodity, d))
     last = max(design.dispatches[dispatch].members, key=lambda k: ready(k, dispatch))
     if ready(last, dispatch) <= ready(commodity, dispatch):
-        return ": its route takes too long"
-    terminal = network.nodes[network.arcs.origin[design.arc[dispatch]]]
-    return f": at {terminal!r} it waits for {network.commodities.names[last]!r}"
+        return Fault(f"{late}: its route takes too long", "legs", row_of[design.arc[route[-1]]])
+    arc = design.arc[dispatch]
+    wait = f"at {network.nodes[network.arcs.origin[arc]]!r} it waits for {goods.names[last]!r}"
+    return Fault(f"{late}: {wait}", "legs", row_of[arc], "dispatch")
 
 
 def _arc(network: Network, origin: int, destination: int, mode: str | None) -> int | str:
@@ -159,33 +188,31 @@ def _arc(network: Network, origin: int, destination: int, mode: str | None) -> i
     return f"several arcs run {between}, so the leg needs a mode: {known}"
 
 
-def _path_faults(network: Network, commodity: int, arcs: list[int]) -> Iterator[str]:
+def _path_faults(network: Network, commodity: int, legs: list[tuple[int, int]]) -> Iterator[Fault]:
     commodities, nodes = network.commodities, network.nodes
     subject = f"commodity {commodities.names[commodity]!r}"
     node, goal = commodities.origin[commodity], commodities.destination[commodity]
-    left, visited = list(arcs), {node}
+    left, visited = list(legs), {node}
+    row = legs[0][1] if legs else None
     while node != goal:
-        onward = [arc for arc in left if network.arcs.origin[arc] == node]
+        onward = [leg for leg in left if network.arcs.origin[leg[0]] == node]
         if len(onward) != 1:
-            how_many = "more than one leg" if onward else "no leg"
-            yield f"{subject} has {how_many} from {nodes[node]!r} on its way to {nodes[goal]!r}"
+            how_many, row = ("more than one leg", onward[1][1]) if onward else ("no leg", row)
+            cause = f"{subject} has {how_many} from {nodes[node]!r} on its way to {nodes[goal]!r}"
+            yield Fault(cause, "legs", row)
             return
         left.remove(onward[0])
-        node = network.arcs.destination[onward[0]]
+        arc, row = onward[0]
+        node = network.arcs.destination[arc]
         if node in visited:
-            yield f"{subject} comes back to {nodes[node]!r}"
+            yield Fault(f"{subject} comes back to {nodes[node]!r}", "legs", row)
             return
         visited.add(node)
-    for arc in left:
-        yield f"{subject} has a leg off its path: {_arc_name(network, arc)}"
+    for arc, row in left:
+        yield Fault(f"{subject} has a leg off its path: {_arc_name(network, arc)}", "legs", row)
 
 
 def _arc_name(network: Network, arc: int) -> str:
     nodes, arcs = network.nodes, network.arcs
     by = f" by {network.mode(arc)!r}" if network.mode(arc) else ""
     return f"{nodes[arcs.origin[arc]]!r} to {nodes[arcs.destination[arc]]!r}{by}"
-
-
-def _refuse(faults: list[str]) -> None:
-    if faults:
-        raise InfeasiblePlan("\n".join(faults))
