@@ -54,6 +54,9 @@ def test_a_crowded_map_still_names_the_existing_site_that_closes():
     plan = {"capacities": pd.DataFrame({"facility": ["F2"], "capacity": [900.0]})}
     names = [text.get_text() for text in draw_plan(instance, plan).axes[0].texts]
     assert names == ["F2: 900", "F29 (closes)"]
+    plan = {"capacities": pd.DataFrame({"facility": instance.facilities[:27], "capacity": 900.0})}
+    names = [text.get_text() for text in draw_plan(instance, plan).axes[0].texts]
+    assert names[24:] == ["F25: 900", "F29 (closes)"]
 
 
 def test_gaps_are_means_over_the_instances_with_a_proved_positive_optimum():

@@ -285,6 +285,12 @@ def test_the_example_of_the_docs_runs_and_has_the_plan_that_they_give(tmp_path, 
     assert hedgehaul.load("plants").tables["customers"]["longitude"].tolist() == [-0.13, -1.08, -3]
 
 
+def test_the_list_of_methods_names_both_objectives(capsys):
+    assert main(["methods", "location"]) == 0
+    listed = " ".join(capsys.readouterr().out.split())
+    assert "for the greatest worst-case profit or the least worst-case cost" in listed
+
+
 def placed(latitude, longitude):
     place = {"customer": ["Alby"], "latitude": [latitude], "longitude": [longitude]}
     customers = hedgehaul.load(towns(customers=pd.DataFrame(place))).tables["customers"]

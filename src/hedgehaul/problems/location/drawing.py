@@ -1,12 +1,14 @@
 """A plan on a map."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.core.method import Plan
+from hedgehaul.core.phrases import largest_first
 from hedgehaul.plotting.facets import panels
 from hedgehaul.plotting.legends import legend, mark, stroke
 from hedgehaul.plotting.maps import as_map, name_place
@@ -14,7 +16,7 @@ from hedgehaul.plotting.names import shortened
 from hedgehaul.plotting.theme import BLUE, GREY, RED
 from hedgehaul.problems.location.data import Instance
 from hedgehaul.problems.location.deliveries import delivery_table
-from hedgehaul.problems.location.plan import from_tables
+from hedgehaul.problems.location.plan import Sites, from_tables
 from hedgehaul.solver.solution import Floats
 
 _OPEN, _SERVED, _IDLE = RED, BLUE, GREY
@@ -24,7 +26,7 @@ _MOST_NAMES = 25
 
 def draw_plan(instance: Instance, plan: Plan) -> Figure:
     """Facilities by capacity, customers by demand, and the deliveries at the forecast."""
-    built, capacity = from_tables(instance, plan)
+    built, capacity = planned = from_tables(instance, plan)
     table, _ = delivery_table(instance, capacity, instance.nominal, Context())
     # A customer is one place, whatever it buys.
     buyers = np.array([name for name, _ in instance.buys], dtype=object)
@@ -57,13 +59,7 @@ def draw_plan(instance: Instance, plan: Plan) -> Figure:
         sites[built, 0], sites[built, 1], s=size, marker="s", color=_OPEN, alpha=0.85, zorder=2
     )
 
-    for i in np.lexsort((-instance.existing_capacity, -capacity))[:_MOST_NAMES]:
-        if built[i]:
-            amount = f"{capacity[i]:,.0f}" if capacity[i] >= 100 else f"{capacity[i]:.3g}"
-            name_place(axes, f"{shortened(instance.facilities[i])}: {amount}", sites[i], 13, _OPEN)
-        elif len(towns) <= _MOST_NAMES or instance.existing_capacity[i]:
-            closes = " (closes)" * bool(instance.existing_capacity[i])
-            name_place(axes, shortened(instance.facilities[i]) + closes, sites[i], 8, "#777777")
+    _name_sites(axes, instance, planned, sites, crowded=len(towns) > _MOST_NAMES)
     if len(towns) <= _MOST_NAMES:
         for customer, position in zip(names, towns, strict=True):
             name_place(axes, shortened(customer), position, -12, _SERVED)
@@ -82,6 +78,20 @@ def draw_plan(instance: Instance, plan: Plan) -> Figure:
     }
     legend(figure, keys)
     return figure
+
+
+def _name_sites(axes: Axes, instance: Instance, plan: Sites, places: Floats, crowded: bool) -> None:
+    """The largest that open, the largest existing ones that close, and others if there is room."""
+    opened, capacity = plan
+    existing = instance.existing_capacity
+    for i in largest_first(capacity, opened)[:_MOST_NAMES]:
+        amount = f"{capacity[i]:,.0f}" if capacity[i] >= 100 else f"{capacity[i]:.3g}"
+        name_place(axes, f"{shortened(instance.facilities[i])}: {amount}", places[i], 13, _OPEN)
+    closing = int((existing[~opened] > 0).sum())
+    room = 0 if crowded else _MOST_NAMES - int(opened.sum())
+    for i in largest_first(existing, ~opened)[: max(min(closing, _MOST_NAMES), room)]:
+        closes = " (closes)" * bool(existing[i])
+        name_place(axes, shortened(instance.facilities[i]) + closes, places[i], 8, "#777777")
 
 
 def _shares(values: Floats) -> Floats:

@@ -220,4 +220,7 @@ def variant(summary: str, rules: Rules[Floats]) -> Method:
     return Method(summary, solve, features=FEATURES)
 
 
-CCG = variant("Finds the plan with the best worst case, and proves it.", Rules())
+CCG = variant(
+    "Column-and-constraint generation: finds the plan with the best worst case, and proves it.",
+    Rules(),
+)

@@ -35,7 +35,7 @@ _MASTER_TOLERANCE = 1e-8
 
 class RowGeneration(Options):
     valid_inequalities: bool = Field(
-        True, description="Keep the deliveries of the latest worst case in the master (MP′)."
+        True, description="Keep the deliveries of the latest worst case in the master problem."
     )
 
 
@@ -181,4 +181,6 @@ def _solve(instance: Instance, options: RowGeneration, context: Context) -> Outc
     return solve_scaled(instance, lambda s: _generate_rows(s, options, context), context)
 
 
-ROW_GENERATION = Method("Solves elaarc by cuts on the capacities.", _solve, RowGeneration, FEATURES)
+ROW_GENERATION = Method(
+    "Reaches elaarc's optimum by Benders cuts on the capacities.", _solve, RowGeneration, FEATURES
+)

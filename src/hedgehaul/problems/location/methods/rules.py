@@ -128,30 +128,33 @@ def _method(summary: str, rule: Rule) -> Method:
 
 
 FVB = _method(
-    "Delivers fixed shares of each demand out of a production fixed in advance.",
+    "Fractional variable-based rule: delivers fixed shares of each demand, out of a production "
+    "fixed in advance.",
     Rule(own_demand, symmetric=True, proportional=True),
 )
 RFVB1 = _method(
-    "Each delivery is affine in its own customer's demand.",
+    "Revised fvb: each delivery is a constant plus a multiple of its own customer's demand.",
     Rule(own_demand, symmetric=True),
 )
 RFVB2 = _method(
-    "Each delivery is affine in the rise and the fall of its own customer's demand.",
+    "As rfvb1, with one multiple for a rise in the demand and another for a fall.",
     Rule(own_demand),
 )
 AARC = _method(
-    "Each delivery is affine in every demand of its period.",
+    "Affinely adjustable robust counterpart: each delivery is a constant plus multiples of all "
+    "the demands of its period.",
     Rule(same_period, symmetric=True),
 )
 LAARC = _method(
-    "Each delivery is affine in the rise and the fall of every demand of its period.",
+    "Lifted aarc: with one multiple for a rise in each demand and another for a fall.",
     Rule(same_period),
 )
 ELAARC = _method(
-    "As laarc, and may plan to deliver more than is wanted, at a penalty.",
+    "Extended laarc: the rule may deliver more than is wanted, at a penalty, which can only "
+    "improve the guarantee.",
     Rule(same_period, overdrawn=True),
 )
 HD_ELAARC = _method(
-    "As elaarc, and may depend on the demands of earlier periods too.",
+    "History-driven elaarc: deliveries may depend on the demands of earlier periods too.",
     Rule(history, overdrawn=True),
 )

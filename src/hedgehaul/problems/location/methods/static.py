@@ -55,7 +55,7 @@ def _adverse(instance: Instance, options: Options, context: Context) -> Outcome:
 
 NOMINAL = Method("Plans for the forecast and ignores its uncertainty.", _nominal, features=FEATURES)
 RC = Method(
-    "Fixes deliveries in advance, so plans for every demand at its worst.",
+    "Robust counterpart: fixes deliveries in advance, so plans for every demand at its worst.",
     _adverse,
     features=FEATURES,
 )
