@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import dok_array
+from threadpoolctl import threadpool_limits
 
 from hedgehaul.algorithms.context import Context
 from hedgehaul.core.loading import from_dataset, load
@@ -14,6 +15,13 @@ from hedgehaul.problems.deployment import PROBLEM
 from hedgehaul.problems.deployment.generate import Settings, generate
 from hedgehaul.solver.choice import version
 from hedgehaul.tables.dataset import Dataset
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _one_blas_thread():
+    """As in a run. Idle threads of L-BFGS would spin, and take ten times its processor time."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(scope="session")
