@@ -1,5 +1,7 @@
 """Newsvendors with answers known by hand, each at an edge of the arithmetic or the sampling."""
 
+from itertools import product
+
 import pandas as pd
 import pytest
 
@@ -72,10 +74,10 @@ def test_a_rare_outcome_that_moves_the_mean_is_told_of(price, told, monkeypatch)
     assert ("may move the mean by about 1e+04" in found.message) == told
 
 
-def stalls(penalty):
+def stalls(*penalties):
     """Each of 25 buys at 1 for 10 or 20 customers, or very rarely 200, and pays 4 for each short.
 
-    The first pays `penalty` in place of 4 when the 200 come.
+    The first few pay their `penalties` in place of 4 when the 200 come.
     """
     names = [str(k) for k in range(25)]
     levels = [("low", 0.5, 10), ("high", 0.5 - 1e-5, 20), ("surge", 1e-5, 200)]
@@ -89,7 +91,7 @@ def stalls(penalty):
         "outcomes block outcome probability": [(n, *one[:2]) for n in names for one in levels],
         "changes block outcome kind constraint variable value": [
             *changes,
-            ("0", "surge", "cost", None, "y0", penalty),
+            *((str(k), "surge", "cost", None, f"y{k}", cost) for k, cost in enumerate(penalties)),
         ],
     }
     tables = {k.split()[0]: pd.DataFrame(v, columns=k.split()[1:]) for k, v in rows.items()}
@@ -109,6 +111,39 @@ def test_a_gain_that_no_sample_holds_leaves_no_lower_bound():
     options = {"sample_size": 10, "replications": 5, "validation": 5}
     gain = hedgehaul.solve(stalls(-1e6), options=options, samples=0)
     assert gain.lower_bound is None and "a gain too rare" in gain.message
+
+
+@pytest.mark.parametrize(
+    ("penalties", "added"),
+    [((), 25 * 4), ((1e3,), 1e3 + 24 * 4), ((1e6, -1e6 - 23 * 4), 1e6 + 23 * 4)],
+    ids=["slight", "under a hundredth", "hidden by a gain when all come together"],
+)
+def test_a_sampled_bound_includes_every_rare_loss(penalties, added):
+    plan = {"decisions": pd.DataFrame({"variable": [f"x{k}" for k in range(25)], "value": 20})}
+    found = hedgehaul.evaluate(stalls(*penalties), plan, samples=30)
+    assert (found.mean, found.bound) == pytest.approx((500, 500 + 1e-5 * 180 * added))
+
+
+def test_a_gain_that_only_the_validation_holds_leaves_no_lower_bound():
+    data = newsvendor(
+        ("price", 1 - 1e-4, "cost", None, "y", -3), ("price", 1e-4, "cost", None, "y", -1e4)
+    )
+    found = hedgehaul.solve(data, "saa", options={"sample_size": 10, "replications": 5}, samples=0)
+    assert found.to_dict()["details"]["optimum_mean"] == pytest.approx(-200)
+    assert found.upper_bound == pytest.approx(-299.97)
+    assert found.lower_bound is None and "a gain too rare" in found.message
+
+
+def test_many_unlikely_outcomes_that_are_ordinary_leave_the_bound_tight():
+    data, names, wanted = stalls(), list(map(str, range(25))), range(1, 51)
+    outcomes = pd.DataFrame(product(names, wanted), columns=["block", "value"])
+    outcomes["outcome"] = outcomes["value"].astype(str)
+    data["outcomes"] = outcomes.drop(columns="value").assign(probability=1 / 50)
+    data["changes"] = outcomes.assign(kind="rhs", constraint=outcomes["block"])
+    plan = {"decisions": pd.DataFrame({"variable": ["x" + name for name in names], "value": 40})}
+    found = hedgehaul.evaluate(data, plan, samples=100)
+    assert 25 * (40 + 4 * 55 / 50) <= found.bound <= found.mean + 2 * found.half_width
+    assert not found.message
 
 
 @pytest.mark.parametrize(("sign", "cost"), [("<=", -20), (">=", -30), ("=", -20)])

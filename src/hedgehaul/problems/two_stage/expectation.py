@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,7 +30,7 @@ _SHRINKING = 8
 _PARTS, _LEAST_PART = 10, 500
 #: An outcome that is expected fewer times than this is missed by one sample in twenty.
 _SELDOM = 3
-#: Such outcomes are told of if they may move the mean by this share of it, beyond its interval.
+#: Such outcomes are material if they may move the mean by this share of it, beyond its interval.
 _MATERIAL = 0.01
 #: Rare outcomes are tried in about this many scenarios, and one outcome in at most the second.
 _RARE_TRIALS, _TRIALS_EACH = 500, 20
@@ -72,14 +73,32 @@ class Expectation:
         """Over the true mean: proved for the list of all scenarios, and else at `CONFIDENCE`."""
         return self.mean + self.half_width + self.rise
 
+    def fall_in(self, draws: int) -> float:
+        """As `fall`, for another sample of this size, which may miss what this one holds."""
+        if not np.isfinite(self.mean):
+            return np.inf
+        share = min(_SELDOM / draws, 0.5)
+        floor = np.quantile(self.upper, share, weights=self.weights, method="inverted_cdf")
+        return self.fall + float(np.average((floor - self.upper).clip(0), weights=self.weights))
+
+    def material(self, change: float, half_width: float) -> bool:
+        return change > half_width + _MATERIAL * abs(self.mean) + self.tolerance
+
     @property
     def caution(self) -> str:
-        if not (self.rise or self.fall):
+        if not self.material(self.rise + self.fall, self.half_width):
             return ""
         return (
             "outcomes too rare for the sample may move the mean by about "
             f"{self.rise + self.fall:.2g}, which the plan's bound allows for: take more samples"
         )
+
+
+class _Probes(NamedTuple):
+    """Scenarios that are chosen for being extreme or rare, and a first stage's cost in each."""
+
+    picks: Ints
+    totals: Floats
 
 
 class Costing:
@@ -158,44 +177,79 @@ def expected_cost(
     Raises InfeasibleIn and OutOfTime.
     """
     costing, every = Costing(instance, x, context), scenarios.listable(instance)
-    if every:
-        return costing.expectation(samples, random, every)
-    tried = np.vstack([scenarios.extremes(instance), scenarios.covering(instance, _RARE_TRIALS)])
-    totals = costing.totals(tried)[1]
+    if not every:
+        probes = _probed(instance, costing)
     found = costing.expectation(samples, random, every)
-    if not np.isfinite(found.half_width):
+    if not np.isfinite(found.half_width) or found.weights is not None:
         return found
-    least = found.half_width + _MATERIAL * abs(found.mean) + found.tolerance
-    outcomes, chances, effects = _rare_outcomes(instance, tried, totals, found)
-    if chances @ np.abs(effects) <= least:
+    if every:
+        try:
+            probes = _probed(instance, costing)
+        except OutOfTime:
+            return replace(found, message=f"{found.message}, and rare outcomes were not tried")
+    return _with_rare_outcomes(instance, costing, found, probes, random)
+
+
+def _probed(instance: Instance, costing: Costing) -> _Probes:
+    picks = np.vstack([scenarios.extremes(instance), scenarios.covering(instance, _RARE_TRIALS)])
+    return _Probes(picks, costing.totals(picks)[1])
+
+
+def _with_rare_outcomes(
+    instance: Instance,
+    costing: Costing,
+    found: Expectation,
+    probes: _Probes,
+    random: np.random.Generator,
+) -> Expectation:
+    """A sample says nothing of the cost X above its greatest, h. Rare outcomes o add at most
+    Σ P(o) E[(X − h)⁺ | o] there, which is estimated by putting each into some usual scenarios.
+    Likewise below its least.
+    """
+
+    def beyond(totals: Floats) -> Floats:
+        return totals - totals.clip(found.upper.min(), found.upper.max())
+
+    outcomes, chances, blame = _rare_outcomes(
+        instance, probes.picks, beyond(probes.totals), len(found.upper)
+    )
+    if not len(chances):
         return found
-    # A scenario that was tried holds the rare outcomes of many blocks, and each got all the blame.
-    suspects = np.argsort(-chances * np.abs(effects), kind="stable")[:_RARE_TRIALS]
+    # A probe holds the rare outcomes of many blocks, which may hide each other or share the blame.
+    suspects = np.lexsort((chances, -chances * np.abs(blame)))[:_RARE_TRIALS]
     usual = scenarios.sampled(instance, min(_RARE_TRIALS // len(suspects), _TRIALS_EACH), random)
     forced = np.tile(usual, (len(suspects), 1, 1))
     for picks, (block, outcome) in zip(forced, outcomes[suspects], strict=True):
         picks[:, block] = outcome
+    different, which = scenarios.distinct(np.vstack(list(forced)))
+    effects = np.tile(blame[:, None], len(usual))
     with suppress(OutOfTime):
-        means = costing.totals(np.vstack([usual, *forced]))[1].reshape(-1, len(usual)).mean(axis=1)
-        effects[suspects] = means[1:] - means[0]
-    rise, fall = (float(chances @ (side * effects).clip(0)) for side in (1, -1))
-    return replace(found, rise=rise * (rise > least), fall=fall * (fall > least))
+        effects[suspects] = beyond(costing.totals(different)[1, which]).reshape(len(suspects), -1)
+    rise, fall = (_at_most(chances @ (side * effects).clip(0)) for side in (1, -1))
+    return replace(found, rise=rise, fall=fall)
 
 
 def _rare_outcomes(
-    instance: Instance, tried: Ints, totals: Floats, found: Expectation
+    instance: Instance, picks: Ints, effects: Floats, samples: int
 ) -> tuple[Ints, Floats, Floats]:
-    """Those that a sample may miss, and that took every scenario `tried` outside its range.
+    """The outcomes in `picks` that a sample of this size may miss.
 
-    Returns their (block, outcome), their probabilities, and the least way by which they did.
+    Returns their (block, outcome), their probabilities, and the mildest of their picks' `effects`.
     """
-    beyond = totals - totals.clip(found.upper.min(), found.upper.max())
-    mildest_first = np.argsort(np.abs(beyond), kind="stable")
-    rows = []
+    mildest_first = np.argsort(np.abs(effects), kind="stable")
+    rows = [np.zeros((0, 4))]
     for k, block in enumerate(instance.blocks):
-        outcomes, first = np.unique(tried[mildest_first, k], return_index=True)
-        chances, effects = block.probabilities[outcomes], beyond[mildest_first[first]]
-        rare = (chances * len(found.upper) < _SELDOM) & (effects != 0) & np.isfinite(effects)
-        rows.append(np.column_stack([np.full(len(outcomes), k), outcomes, chances, effects])[rare])
+        outcomes, first = np.unique(picks[mildest_first, k], return_index=True)
+        chances = block.probabilities[outcomes]
+        columns = [np.full(len(outcomes), k), outcomes, chances, effects[mildest_first[first]]]
+        rows.append(np.column_stack(columns)[chances * samples < _SELDOM])
     table = np.vstack(rows)
     return table[:, :2].astype(int), table[:, 2], table[:, 3]
+
+
+def _at_most(draws: Floats) -> float:
+    """The upper end of the interval around their mean."""
+    if len(draws) == 1 or not np.isfinite(draws).all():
+        return float(draws.max())
+    sample = Evaluation.sampled(draws)
+    return sample.mean + sample.half_width

@@ -88,10 +88,13 @@ def extremes(instance: Instance) -> Ints:
 
 
 def covering(instance: Instance, most: int) -> Ints:
-    """At most `most` scenarios among which every outcome comes, the rarest first."""
+    """At most `most` scenarios among which each block's rarest outcomes come, in the first all."""
     rarest = [np.argsort(block.probabilities, kind="stable") for block in instance.blocks]
     count = min(max(map(len, rarest), default=1), most)
-    return np.array([np.resize(order, count) for order in rarest], dtype=int).reshape(-1, count).T
+    picks = np.array([np.resize(order, count) for order in rarest], dtype=int).reshape(-1, count).T
+    # Outcomes are often listed by size, and the blocks would then all be high or low together.
+    picks[1:] = np.random.default_rng(0).permuted(picks[1:], axis=0)
+    return picks
 
 
 def named(instance: Instance, pick: Ints) -> str:

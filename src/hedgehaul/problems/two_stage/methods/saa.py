@@ -136,9 +136,11 @@ def _bounded(
     short = run.size < options.sample_size or solved < options.replications
     told = [f"the time allowed {solved} replications of {run.size:,} scenarios"] * short
     told += ["the samples give no confidence bound: solve more"] * (solved > 1 and not optima)
-    if validated and validated.fall:
-        lower = -np.inf
-        told.append("a gain too rare for the samples leaves the optimum without a confidence bound")
+    if optima and validated:
+        lower -= (fall := validated.fall_in(run.size * solved))
+        if validated.material(fall, optima.half_width):
+            lower = -np.inf  # Another plan may gain far more from it than this one does.
+            told.append("a gain too rare for the samples leaves the optimum without a bound")
     told += ["no plan was found that is feasible in every scenario tried"] * (x is None)
     status = "limit" if short or expired or (validated and validated.message) else "feasible"
     found = Result(status, x, lower, upper, "; ".join(told), details)  # type: ignore[arg-type]
