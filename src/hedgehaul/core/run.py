@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 from typing import TypeVar, get_args
 
 import pandas as pd
@@ -28,7 +29,6 @@ from hedgehaul.tables.time.calendar import ON_AXIS, Calendar
 Instance = TypeVar("Instance")
 
 _log = logging.getLogger(__name__)
-_blas = ThreadpoolController()
 
 
 def run_method(
@@ -48,7 +48,7 @@ def run_method(
     seed, threads, time_limit, gap = context.seed, context.threads, context.time_limit, context.gap
     try:
         _require_features(method, instance)
-        with _blas.limit(limits=1), _stop_on_interrupt(context):
+        with _blas().limit(limits=1), _stop_on_interrupt(context):
             outcome = _well_formed(method.solve(instance, options, context))
         if outcome.plan:
             outcome = replace(outcome, plan=_in_labels(problem, instance, outcome.plan))
@@ -117,7 +117,7 @@ def run_evaluation(
 ) -> Evaluation:
     """Check and evaluate a plan. Raises InfeasiblePlan."""
     trial = replace(trial, criterion=trial.criterion or problem.criterion_of(instance))
-    with _blas.limit(limits=1):
+    with _blas().limit(limits=1):
         evaluation = problem.evaluator(instance, trial, context)
     if not isinstance(evaluation, Evaluation):
         raise TypeError(f"an evaluator must return an Evaluation, not {type(evaluation).__name__}")
@@ -196,6 +196,14 @@ def _detail(name: str, value: float) -> float:
         return float(value)
     except (TypeError, ValueError):
         raise TypeError(f"details must be numbers, and {name!r} is {value!r}") from None
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    """It knows only the libraries that are loaded, and SciPy has a BLAS of its own."""
+    import scipy.linalg  # noqa: F401
+
+    return ThreadpoolController()
 
 
 def _finite(value: float | None) -> float | None:

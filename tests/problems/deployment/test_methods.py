@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from collections import Counter
 from itertools import pairwise
 
@@ -239,3 +241,19 @@ def test_demands_that_must_be_met_do_not_hide_the_rest(urgent, ragged, changed, 
         return found.objective % (weight * usual)
 
     assert leftover(1e7) == approx(leftover(1e3), rel=1e-5)
+
+
+def test_the_descent_takes_one_thread_though_scipy_is_imported_late(cases):
+    code = (
+        "import hedgehaul.core.run, threadpoolctl\n"
+        "from hedgehaul.problems.deployment import column_generation, smoothing\n"
+        "threadpoolctl.threadpool_limits(2)\n"
+        "seen, minimize = set(), smoothing.minimize\n"
+        "def watched(*given, **named):\n"
+        "    seen.update(pool['num_threads'] for pool in threadpoolctl.threadpool_info())\n"
+        "    return minimize(*given, **named)\n"
+        "smoothing.minimize, column_generation.FEW_COLUMNS = watched, 0\n"
+        f"hedgehaul.solve({str(cases / 'deployment-triangle.json')!r}, 'relaxation')\n"
+        "assert seen == {1}, seen"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
