@@ -18,7 +18,6 @@ from hedgehaul.problems.freight.generate import Settings, generate
 from hedgehaul.problems.freight.model import Form
 from hedgehaul.solver.choice import open_session
 
-TARGET = 1.3
 TURNS = 21
 
 
@@ -61,7 +60,7 @@ def main() -> None:
             taken.append(1e3 * (time.process_time() - started) / len(sides))
     ours, theirs = (statistics.median(taken) for taken in times.values())
     print(f"{matrix.shape[0]} rows, {matrix.shape[1]} columns")
-    print(f"session {ours:.3f} ms, highspy {theirs:.3f} ms: {ours / theirs:.2f}× (target {TARGET})")
+    print(f"session {ours:.3f} ms, highspy {theirs:.3f} ms: {ours / theirs:.2f}×")
 
 
 if __name__ == "__main__":
