@@ -1,6 +1,7 @@
 from argparse import ArgumentParser
 from dataclasses import replace
 from inspect import signature
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -90,6 +91,9 @@ def test_a_table_may_be_in_any_form_that_pandas_gives(cases, form):
     ("call", "cause"),
     [
         (lambda file: hedgehaul.solve(file, options="route=direct"), "options must map names"),
+        (lambda file: hedgehaul.solve(file, options={1: 2}), "unknown option '1'"),
+        (lambda file: hedgehaul.evaluate(file, {"capacities": {"F1": 3}}), "must be a table"),
+        (lambda file: hedgehaul.sweep(file, "budget", [-1, -1]), "^budget: -1 is negative$"),
         (lambda file: hedgehaul.sweep(file, "budget", 2), "needs a list of values"),
         (lambda file: hedgehaul.load({"lanes": {"a": [1], "b": []}}), "lanes: .* same length"),
     ],
@@ -97,6 +101,16 @@ def test_a_table_may_be_in_any_form_that_pandas_gives(cases, form):
 def test_a_mistaken_argument_is_bad_input(cases, call, cause):
     with pytest.raises(hedgehaul.InputError, match=cause):
         call(cases / "location-two-towns.json")
+
+
+@pytest.mark.parametrize("table", ["demand", "customers"])
+@pytest.mark.parametrize("value", ["mine.csv", Path("mine.csv"), {"F1": 2}])
+def test_a_table_that_is_given_as_one_value_is_not_ignored(cases, table, value):
+    data = hedgehaul.load(cases / "location-two-towns.json")
+    with pytest.raises(hedgehaul.InputError) as caught:
+        hedgehaul.load({"problem": "location", **data.scalars, **data.tables, table: value})
+    [fault] = caught.value.faults
+    assert fault.table == table and fault.cause.startswith("it must be a table with the columns")
 
 
 def test_a_saving_says_when_the_plan_sought_something_else(cases):

@@ -43,6 +43,7 @@ def test_each_problem_goes_from_file_to_plan_to_the_same_value(hedgehaul, cases,
     for plan in ("out", "out/plan.xlsx", "out/result.json"):
         evaluated = hedgehaul("evaluate", file, plan, "--samples", 50, "--json")
         assert evaluated.json["evaluation"]["mean"] == pytest.approx(result["evaluation"]["mean"])
+        assert "warning" not in evaluated.err
 
 
 def test_the_terminal_gets_the_plan_its_value_and_the_gap(hedgehaul, towns):
@@ -166,7 +167,7 @@ def test_a_folder_in_the_wrong_place_is_called_what_it_is(hedgehaul, towns, no_f
     assert swapped.status == 2 and "holds a result, where an instance belongs" in swapped.err
 
 
-def test_decide_says_that_it_passes_over_edits(hedgehaul, towns, no_figures):
+def test_edits_that_are_passed_over_are_named(hedgehaul, towns, no_figures):
     hedgehaul("solve", towns, "--samples", 0, "--out", "out")
     Path("now.csv").write_text("customer,quantity\nC1,9000\n")
     before = hedgehaul("decide", "out", "now.csv")
@@ -174,6 +175,8 @@ def test_decide_says_that_it_passes_over_edits(hedgehaul, towns, no_figures):
     book = openpyxl.load_workbook("out/plan.xlsx")
     book["capacities"]["B2"] = 1
     book.save("out/plan.xlsx")
+    evaluated = hedgehaul("evaluate", towns, "out", "--samples", 2)
+    assert "warning: out/plan.xlsx: it differs from the CSV files" in evaluated.err
     Path("out/capacities.csv").write_text("facility,capacity\nF1,lots\n")
     after = hedgehaul("decide", "out", "now.csv")
     assert after.out == before.out
@@ -228,6 +231,7 @@ def test_an_edited_plan_loses_the_stored_policy(hedgehaul, towns, no_figures):
     Path("out/capacities.csv").write_text("facility,capacity\nF1,5000\n")
     ran = hedgehaul("evaluate", towns, "out", "--samples", 5)
     assert "from its tables alone" in ran.out and "1,000 on average" in ran.out
+    assert "warning" not in ran.err  # The workbook is out of date, but holds no edit.
 
 
 @pytest.mark.parametrize(

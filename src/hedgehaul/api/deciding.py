@@ -1,17 +1,16 @@
 """Today's decision, from a stored policy and the situation as it stands."""
 
 import logging
-from pathlib import Path
 
 import pandas as pd
 
 from hedgehaul.algorithms.context import Context
-from hedgehaul.api.evaluating import is_unedited
+from hedgehaul.api.evaluating import holds, plan_of
 from hedgehaul.api.inputs import Location, Tables, as_path, read_for
 from hedgehaul.api.noise import without_noise
 from hedgehaul.api.result import Result
 from hedgehaul.api.settings import check_run
-from hedgehaul.api.stored import read_stored
+from hedgehaul.api.stored import WORKBOOK, read_stored
 from hedgehaul.core import registry
 from hedgehaul.core.evaluation import InfeasiblePlan
 from hedgehaul.core.loading import Loaded, from_dataset
@@ -20,7 +19,6 @@ from hedgehaul.core.problem import Decider
 from hedgehaul.core.records import SolveRecord
 from hedgehaul.solver.choice import resolve
 from hedgehaul.tables.dataset import InputError
-from hedgehaul.tables.notes import noting
 
 _log = logging.getLogger(__name__)
 
@@ -50,11 +48,9 @@ def opened(result: Result | Location) -> tuple[Loaded, Plan, Policy, Decider]:
     """A result's instance, plan and policy, and its problem's decider."""
     if isinstance(result, Result):
         case, run = result._loaded, result._record
-        edited = ["the result's plan"] * result._edited
     else:
-        data, run = read_stored(folder := as_path(result))
+        data, run = read_stored(as_path(result))
         case = from_dataset(data)
-        edited = [str(place) for place in _plan_files(folder, case) if _differs(place, run, case)]
     outcome = run.outcome
     if case.problem.decider is None:
         able = [name for name in registry.names() if registry.problem(name).decider]
@@ -63,22 +59,16 @@ def opened(result: Result | Location) -> tuple[Loaded, Plan, Policy, Decider]:
         )
     if outcome.plan is None:
         raise InputError("the result has no plan")
-    for place in edited:
+    for place in _edited(result, run, case):
         _log.warning("%s has been edited, but the decisions follow the plan as it was made", place)
     return case, outcome.plan, outcome.policy, case.problem.decider
 
 
-def _plan_files(folder: Path, case: Loaded) -> list[Path]:
-    """The folder itself stands for its CSV files."""
+def _edited(result: Result | Location, run: SolveRecord, case: Loaded) -> list[str]:
+    """The copies of the plan that differ from the run's. A folder stands for its CSV files."""
+    if isinstance(result, Result):
+        return ["the result's plan"] * result._edited
+    folder = as_path(result)
     tables = (folder / f"{table.name}.csv" for table in case.problem.reader.plan.tables)
-    workbook = folder / "plan.xlsx"
-    return [folder] * any(file.exists() for file in tables) + [workbook] * workbook.exists()
-
-
-def _differs(place: Path, run: SolveRecord, case: Loaded) -> bool:
-    try:
-        with noting(None):
-            plan, _ = read_for(place, case.problem.reader.plan, "plan", case.data)
-            return not is_unedited(plan, run, case)
-    except InputError:
-        return True
+    places = [folder] * any(file.exists() for file in tables) + list(folder.glob(WORKBOOK))
+    return [str(place) for place in places if not holds(place, [plan_of(run, case)], case)]

@@ -22,7 +22,7 @@ from hedgehaul.api.inputs import (
 )
 from hedgehaul.api.result import Result, evaluation_json, input_json, numbers, options_json
 from hedgehaul.api.settings import GAP, TIME_LIMIT, check_run, run_context
-from hedgehaul.api.stored import read_stored
+from hedgehaul.api.stored import WORKBOOK, read_stored
 from hedgehaul.core import registry
 from hedgehaul.core.evaluation import Evaluation, InfeasiblePlan, Trial
 from hedgehaul.core.loading import Loaded
@@ -38,6 +38,7 @@ from hedgehaul.tables import limits
 from hedgehaul.tables.canonical import dumps
 from hedgehaul.tables.conform import conform, examine
 from hedgehaul.tables.dataset import Dataset, InputError
+from hedgehaul.tables.notes import noting
 from hedgehaul.tables.places import Places
 from hedgehaul.tables.schema import CURRENCY
 
@@ -171,15 +172,30 @@ def read_plan(case: Loaded, plan: GivenPlan) -> Given:
     else:
         data, places = read_for(plan, schema, "plan", case.data)
         made = _stored_beside(as_path(plan)) if isinstance(plan, str | PathLike) else None
-    if made is not None and _is_same(made[0], case) and is_unedited(data, made[1], case):
-        return Given(data.tables, places, made[1])
-    return Given(data.tables, places, None)
+    run = made[1] if made is not None and _is_same(made[0], case) else None
+    original = None if run is None or run.outcome.plan is None else plan_of(run, case)
+    workbook = as_path(plan) / WORKBOOK if isinstance(plan, str | PathLike) else None
+    if workbook and workbook.is_file() and not holds(workbook, [data, original], case):
+        cause = "it differs from the CSV files beside it, which are read"
+        _log.warning("%s: %s. To evaluate the workbook, give it as the plan", workbook, cause)
+    unedited = original is not None and dumps(original) == dumps(data)
+    return Given(data.tables, places, run if unedited else None)
 
 
-def is_unedited(plan: Dataset, run: SolveRecord, case: Loaded) -> bool:
-    """Whether a plan that has been read is still the one that the run made."""
-    original = Dataset(plan.problem, {}, run.outcome.plan or {})
-    return dumps(conform(original, case.problem.reader.plan, case.data)) == dumps(plan)
+def plan_of(run: SolveRecord, case: Loaded) -> Dataset:
+    """The plan that the run made, as it would be read from a file."""
+    tables = Dataset(case.problem.name, {}, run.outcome.plan or {})
+    return conform(tables, case.problem.reader.plan, case.data)
+
+
+def holds(place: Path, plans: Sequence[Dataset | None], case: Loaded) -> bool:
+    """Whether the file or folder holds one of these plans."""
+    try:
+        with noting(None):
+            found, _ = read_for(place, case.problem.reader.plan, "plan", case.data)
+    except InputError:
+        return False
+    return dumps(found) in (dumps(plan) for plan in plans if plan is not None)
 
 
 def evaluate_given(

@@ -101,7 +101,7 @@ def read_for(
             cause = f"the {head} is for {source.problem}, and the instance for {instance.problem}"
             raise InputError([Fault(cause, column="problem")])
         names = [table.name for table in schema.tables]
-        found = set(map(fold, names)) & set(map(fold, source.names))
+        found = set(map(fold, names)) & set(map(fold, (*source.names, *source.scalars)))
         if not (found or len(source.grids) == 1 or (source.scalars and schema.scalars)):
             raise InputError(f"there is no {head} here: its tables are {', '.join(names)}")
         data, faults = read(source, schema, instance)

@@ -117,7 +117,7 @@ def _check_is_log(file: Path) -> None:
 
 def options_of(model: type[Model], given: Mapping[str, object], owner: str) -> Model:
     """Validate options. A value may be the text that was typed on the command line."""
-    values = {name.replace("-", "_"): value for name, value in given.items()}
+    values = {str(name).replace("-", "_"): value for name, value in given.items()}
     try:
         return model(**values)
     except ValidationError as first:

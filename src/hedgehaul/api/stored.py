@@ -7,7 +7,7 @@ from hedgehaul.store.archive import DamagedRecord, NewerFormat
 from hedgehaul.tables.dataset import Dataset, InputError
 
 INSTANCE, SOLVE = "stored/instance.zip", "stored/solve.zip"
-EVALUATION, SWEEP = "evaluation.json", "sweep.json"
+WORKBOOK, EVALUATION, SWEEP = "plan.xlsx", "evaluation.json", "sweep.json"
 #: The file by which a folder is known to hold each of these.
 _MARKERS = {
     "an instance": "instance.yaml",

@@ -197,7 +197,7 @@ def plan_sweep(
         cause = f"its values give a {' and a '.join(sorted(measures))}, which cannot be compared"
         faults.append(Fault(f"{name} cannot be swept: {cause}. Solve for each with --with"))
     if faults:
-        raise InputError(list(dict.fromkeys(faults)))
+        raise InputError(faults)
     return planned
 
 

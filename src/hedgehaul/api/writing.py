@@ -12,7 +12,7 @@ from hedgehaul.api.destination import claim_folder, filling
 from hedgehaul.api.evaluating import Comparison
 from hedgehaul.api.noise import without_noise
 from hedgehaul.api.result import Result
-from hedgehaul.api.stored import EVALUATION, INSTANCE, SOLVE, SWEEP, held_in, write_stored
+from hedgehaul.api.stored import EVALUATION, INSTANCE, SOLVE, SWEEP, WORKBOOK, held_in, write_stored
 from hedgehaul.api.sweeping import Sweep, folder_of
 from hedgehaul.core.problem import Problem
 from hedgehaul.report.result.explained import Explained
@@ -110,7 +110,7 @@ def _claim(folder: Path, what: str, names: list[str], force: bool) -> list[str]:
 
 def _result_files(problem: Problem) -> list[str]:
     tables = [f"{table.name}.csv" for table in problem.reader.plan.tables]
-    return [_RESULT, "plan.xlsx", _TABLES, INSTANCE, SOLVE, *tables]
+    return [_RESULT, WORKBOOK, _TABLES, INSTANCE, SOLVE, *tables]
 
 
 def _write_result(result: Result, folder: Path) -> None:
@@ -120,7 +120,7 @@ def _write_result(result: Result, folder: Path) -> None:
     if result.plan is not None:
         sheet = {"summary": pd.DataFrame(words.account(result), columns=["topic", "finding"])}
         plan = Dataset(problem.name, {}, result.plan)
-        writing.write_sheets(plan, problem.reader.plan, folder / "plan.xlsx", "plan", after=sheet)
+        writing.write_sheets(plan, problem.reader.plan, folder / WORKBOOK, "plan", after=sheet)
         for name, frame in result.plan.items():
             write_table(frame, folder / f"{name}.csv")
     write_stored(folder, data, result._record)

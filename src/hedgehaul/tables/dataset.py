@@ -55,8 +55,8 @@ class Fault:
 
 
 class InputError(ValueError):
-    """Bad input, with every fault that was found."""
+    """Bad input, with every fault that was found, each once."""
 
     def __init__(self, faults: Sequence[Fault] | str) -> None:
-        self.faults = (Fault(faults),) if isinstance(faults, str) else tuple(faults)
+        self.faults = (Fault(faults),) if isinstance(faults, str) else tuple(dict.fromkeys(faults))
         super().__init__("\n".join(map(str, self.faults)))

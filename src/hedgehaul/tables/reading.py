@@ -14,8 +14,8 @@ from hedgehaul.tables.dataset import Dataset, Fault, InputError
 from hedgehaul.tables.grid import Grid, names_in, rename
 from hedgehaul.tables.layout import as_list
 from hedgehaul.tables.matrix import as_matrix, join_matrix
-from hedgehaul.tables.names import fold
-from hedgehaul.tables.places import Origin, PlacedFault
+from hedgehaul.tables.names import fold, shown
+from hedgehaul.tables.places import Origin, PlacedFault, Places
 from hedgehaul.tables.renaming import Renaming, renaming_of
 from hedgehaul.tables.schema import COLUMNS, Schema, Table, common
 from hedgehaul.tables.source import Source
@@ -30,6 +30,7 @@ def read(
     renaming = _renaming(scalars, schema, known)
     frames = dict(_frames(source, schema, renaming))
     grids = _grids(source, schema, renaming, frames, faults)
+    faults += _tables_given_as_settings(scalars, schema, frames, source.places)
     # A matrix is read late, because the other tables' names show which way round it is.
     matrices = {table.name for table in schema.tables if table.matrix}
     for table in sorted(schema.tables, key=lambda table: _reading_order(table, matrices)):
@@ -54,6 +55,21 @@ def read(
     raw = Dataset.raw(source.problem, scalars, frames)
     data, further = examine(raw, schema, known, doubtful, unread)
     return data, faults + [_explained(fault, schema, origins) for fault in further]
+
+
+def _tables_given_as_settings(
+    scalars: dict[str, object], schema: Schema, frames: dict[str, pd.DataFrame], places: Places
+) -> Iterator[Fault]:
+    """Such as a file's name. Each leaves `scalars`, and gets an empty frame to count as given."""
+    taken = {*map(fold, frames), *(fold(one.name) for one in (*schema.scalars, *common(schema)))}
+    absent = {fold(table.name): table for table in schema.tables if fold(table.name) not in taken}
+    for name, value in list(scalars.items()):
+        if (table := absent.get(fold(name))) and value is not None and text_of(value):
+            del scalars[name]
+            frames[table.name] = pd.DataFrame()
+            columns = ", ".join(column.name for column in table.columns if column.required)
+            cause = f"it must be a table with the columns {columns}, not the value {shown(value)}"
+            yield replace(places.place(Fault(cause, column=name)), table=table.name, column=None)
 
 
 def _with_periods_across(table: Table) -> Table:

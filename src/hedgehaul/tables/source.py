@@ -121,7 +121,8 @@ def _folder(folder: Path, head: str) -> Source:
             source.doubtful = sheet.doubtful
         elif suffix[file] == _PARQUET:
             entries += settings.from_grid(_binary(file, settings.SHEET))
-        elif suffix[file] == ".xlsx" and tables and _saved(file) > max(map(_saved, tables)) + 2:
+        elif suffix[file] == ".xlsx" and head != "plan" and _is_newer(file, tables):
+            # A plan's workbook is compared cell by cell, once the instance is known.
             note(f"{file} is newer than the CSV files beside it, but they are read")
     if not any(fold(name[file]) == head for file in files):
         source.places.settings += " (no such file)"
@@ -171,8 +172,10 @@ def _binary(file: Path, table: Table) -> Grid:
     return grids[0] if grids else Grid(str(file))
 
 
-def _saved(file: Path) -> float:
-    return file.stat().st_mtime
+def _is_newer(file: Path, others: list[Path]) -> bool:
+    """By more than the two seconds to which some disks keep the time."""
+    saved = [other.stat().st_mtime for other in others]
+    return bool(saved) and file.stat().st_mtime > max(saved) + 2
 
 
 def _workbook(content: bytes, path: Path, head: str) -> Source:
