@@ -26,7 +26,7 @@ def descriptions() -> dict[str, str]:
     highs.setOptionValue("output_flag", False)
     with tempfile.TemporaryDirectory() as folder:
         highs.writeOptions(str(file := Path(folder, "options.txt")))
-        found = re.findall(r"((?:^#.*\n)*)^(\w+) =", file.read_text(), re.MULTILINE)
+        found = re.findall(r"((?:^#.*\n)*)^(\w+) =", file.read_text("utf-8"), re.MULTILINE)
     return {name: " ".join(comment.replace("#", "").split()) for comment, name in found}
 
 

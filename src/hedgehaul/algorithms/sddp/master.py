@@ -8,9 +8,10 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from hedgehaul.algorithms.context import Context
+from hedgehaul.algorithms.matrices import one_hot
 from hedgehaul.algorithms.sddp.cuts import CutPool
 from hedgehaul.algorithms.sddp.program import TOLERANCE, UNRESOLVED, Multistage
-from hedgehaul.algorithms.sddp.tree import Tree, picker
+from hedgehaul.algorithms.sddp.tree import Tree
 from hedgehaul.algorithms.sddp.worker import Pass
 from hedgehaul.algorithms.timing import solve_to_limit
 from hedgehaul.solver.session import Session
@@ -53,7 +54,7 @@ def _add_tree(
 ) -> int:
     """Add a tree to a session that starts with the design's amounts. Returns its first column."""
     first, size = session.column_count, len(problem.design.costs)
-    amounts = picker(np.arange(size, dtype=np.int32), first)
+    amounts = one_hot(np.arange(size, dtype=np.int32), first)
     # A large tree's names take much memory, so they are made only if models are to be written.
     columns, rows = tree.names() if context.setup.models else ([], [])
     session.add_columns(costs, tree.lower, tree.upper, names=columns)
@@ -62,7 +63,7 @@ def _add_tree(
     session.add_rows(
         sparse.hstack([link, tree.matrix]), tree.row_lower - shift, tree.row_upper - shift, rows
     )
-    limited = picker(tree.limited, len(costs))
+    limited = one_hot(tree.limited, len(costs))
     names = [f"limit_of_{columns[k]}" for k in tree.limited] if columns else []
     session.add_rows(sparse.hstack([-tree.limits @ amounts, limited]), -np.inf, 0.0, names)
     return first

@@ -6,10 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from hedgehaul.algorithms.context import Context
+from hedgehaul.algorithms.matrices import one_hot
 from hedgehaul.algorithms.scaling import least_positive
 from hedgehaul.algorithms.sddp.cuts import CutPool
 from hedgehaul.algorithms.sddp.program import TOLERANCE, Program
-from hedgehaul.algorithms.sddp.tree import Tree, picker
+from hedgehaul.algorithms.sddp.tree import Tree
 from hedgehaul.solver.solution import Floats
 
 # A state can lie a tolerance outside what the stage before allowed. Each retry is cold, and moves
@@ -167,7 +168,7 @@ class StageSolver:
         session, first = self.session, self.session.column_count
         columns, rows = tree.names() if named else ([], [])
         session.add_columns(np.zeros(len(tree.costs)), tree.lower, tree.upper, names=columns)
-        link = tree.on_state @ picker(self.program.outgoing, first)
+        link = tree.on_state @ one_hot(self.program.outgoing, first)
         session.add_rows(sparse.hstack([link, tree.matrix]), tree.row_lower, tree.row_upper, rows)
         above = np.concatenate([np.zeros(self._future), [1.0], -tree.costs])
         session.add_rows([above], tree.offset, np.inf, ["above_tree"])

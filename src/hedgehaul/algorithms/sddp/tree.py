@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
+from hedgehaul.algorithms.matrices import one_hot
 from hedgehaul.algorithms.sddp.chain import Chain, Positions
 from hedgehaul.algorithms.sddp.program import ByScenario, LinearProgram, Program
 from hedgehaul.solver.solution import Floats, Indices
@@ -82,9 +83,9 @@ def unroll(stages: Sequence[Program]) -> Tree:
     for stage, (parents, scenarios, weights) in zip(stages, Chain.of(stages).levels(), strict=True):
         count, size = len(weights), len(stage.costs)
         starts = first + size * np.arange(count, dtype=np.int32)[:, None]
-        block = _blocks(stage, scenarios) @ picker(first + np.arange(count * size), total)
+        block = _blocks(stage, scenarios) @ one_hot(first + np.arange(count * size), total)
         if parents_state is not None:
-            block += _copies(stage.on_state, count) @ picker(parents_state[parents].ravel(), total)
+            block += _copies(stage.on_state, count) @ one_hot(parents_state[parents].ravel(), total)
         rows.append(block)
         shift = (stage.on_noise @ stage.outcomes.T).T[scenarios]
         sides.append(np.array([stage.row_lower - shift, stage.row_upper - shift]))
@@ -157,9 +158,3 @@ def _blocks(stage: Program, scenarios: Positions) -> csr_array:
 
 def _copies(matrix: csr_array, count: int) -> csr_array:
     return sparse.kron(sparse.eye_array(count), matrix, format="csr")
-
-
-def picker(columns: np.ndarray, total: int) -> csr_array:
-    """The matrix that picks these columns out of `total`."""
-    count = len(columns)
-    return csr_array((np.ones(count), columns, np.arange(count + 1)), shape=(count, total))

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array, hstack
 
 from hedgehaul.algorithms.gaps import SUBTRACTION_ROUNDING
+from hedgehaul.algorithms.matrices import one_hot
 from hedgehaul.core.arrays import Bools, Ints
 from hedgehaul.solver.solution import Floats
 from hedgehaul.tables.dataset import Dataset
@@ -194,12 +195,6 @@ class Instance:
 def positions(names: Names, wanted: ArrayLike) -> Ints:
     """Where each of `wanted` stands among `names`; −1 where it does not."""
     return pd.Index(names).get_indexer(pd.Index(wanted)).astype(np.int64)
-
-
-def one_hot(columns: Ints, width: int) -> csr_array:
-    """A matrix with a single 1 in each row."""
-    count = len(columns)
-    return csr_array((np.ones(count), columns, np.arange(count + 1)), shape=(count, width))
 
 
 def whole_counts(data: Dataset, table: str, column: str) -> Floats:

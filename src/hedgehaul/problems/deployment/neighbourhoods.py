@@ -9,9 +9,10 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from hedgehaul.algorithms.context import Context
+from hedgehaul.algorithms.matrices import one_hot
 from hedgehaul.core.arrays import Ints
 from hedgehaul.problems.deployment.column_generation import Relaxed
-from hedgehaul.problems.deployment.data import Instance, one_hot
+from hedgehaul.problems.deployment.data import Instance
 from hedgehaul.problems.deployment.lagrangian import cheapest_slots
 from hedgehaul.problems.deployment.program import Program
 from hedgehaul.problems.deployment.schedule import Docks, Schedule, source_use

@@ -15,10 +15,11 @@ from pyomo.core.expr import LinearExpression
 from scipy.sparse import csr_array, hstack
 
 from hedgehaul.algorithms.context import Context
+from hedgehaul.algorithms.matrices import one_hot
 from hedgehaul.algorithms.timing import solve_to_limit
 from hedgehaul.core.arrays import Bools, Ints
 from hedgehaul.problems.deployment.column_generation import Relaxed
-from hedgehaul.problems.deployment.data import Instance, one_hot
+from hedgehaul.problems.deployment.data import Instance
 from hedgehaul.problems.deployment.program import TOLERANCE, sums
 from hedgehaul.problems.deployment.schedule import Docks, Schedule, source_use
 from hedgehaul.solver.solution import Floats

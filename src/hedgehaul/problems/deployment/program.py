@@ -8,9 +8,10 @@ from pyomo.core.expr import LinearExpression
 from scipy.sparse import csr_array, hstack, vstack
 
 from hedgehaul.algorithms.context import Context
+from hedgehaul.algorithms.matrices import one_hot
 from hedgehaul.algorithms.timing import solve_to_limit
 from hedgehaul.core.arrays import Ints
-from hedgehaul.problems.deployment.data import Instance, one_hot
+from hedgehaul.problems.deployment.data import Instance
 from hedgehaul.problems.deployment.lagrangian import Lagrangian
 from hedgehaul.problems.deployment.schedule import NOISE, Docks, Schedule, source_use
 from hedgehaul.problems.deployment.tier import USUAL

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
+from hedgehaul.algorithms.matrices import one_hot
 from hedgehaul.core.arrays import Bools, Ints
-from hedgehaul.problems.deployment.data import Instance, one_hot
+from hedgehaul.problems.deployment.data import Instance
 from hedgehaul.solver.solution import Floats
 
 #: A share this near to 0 or 1 is the solver's way of writing 0 or 1.

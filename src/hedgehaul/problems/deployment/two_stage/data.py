@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
+from hedgehaul.algorithms.matrices import one_hot
 from hedgehaul.core.arrays import Bools, Ints
-from hedgehaul.problems.deployment.data import Instance, one_hot
+from hedgehaul.problems.deployment.data import Instance
 from hedgehaul.problems.deployment.schedule import Schedule
 from hedgehaul.solver.solution import Floats
 from hedgehaul.tables.time.calendar import Calendar

@@ -14,9 +14,10 @@ from scipy.sparse import csr_array
 
 from hedgehaul.algorithms.benders.program import Recourse, Stage, TwoStage, Varying
 from hedgehaul.algorithms.context import Context
+from hedgehaul.algorithms.matrices import one_hot
 from hedgehaul.core.arrays import Ints
 from hedgehaul.problems.deployment.column_generation import FEW_COLUMNS
-from hedgehaul.problems.deployment.data import Instance, one_hot
+from hedgehaul.problems.deployment.data import Instance
 from hedgehaul.problems.deployment.lagrangian import lagrangian
 from hedgehaul.problems.deployment.refill import refill
 from hedgehaul.problems.deployment.schedule import Docks, Schedule, source_use
