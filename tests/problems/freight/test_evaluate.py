@@ -235,6 +235,7 @@ def test_deciding_copes_with_an_overfull_customer(irregular, best, caplog):
     answer = _decide(irregular, best, "2", stock, [("North", 5, 200)], volumes)
     assert set(answer["shipments"].destination) == {"South"}
     assert "North passes its capacity" in caplog.text
+    assert "North: no row in volumes" in caplog.text and "South: no row" not in caplog.text
 
 
 def test_a_bad_situation_gets_all_its_faults(irregular, best):
@@ -243,6 +244,22 @@ def test_a_bad_situation_gets_all_its_faults(irregular, best):
         _decide(irregular, best, "2", {"Near": -1, "Far": 0}, [("North", 9, 1)], volumes)
     places = [(fault.table, fault.row) for fault in caught.value.faults]
     assert places == [("stock", None), ("stock", 0), ("volumes", 0), ("in_transit", 0)]
+
+
+@pytest.mark.parametrize(
+    ("stage", "site", "period", "message"),
+    [
+        ("2", "North", 3, "is past"),
+        ("2", "North", 9, "the nearest in which it can is 7"),
+        ("2", "Far", 4, "Far is a supplier"),
+        ("1", "North", 2, "when the first stage starts"),
+    ],
+)
+def test_cargo_that_cannot_be_under_way_is_told_why(stage, site, period, message, irregular, best):
+    stock = dict.fromkeys(irregular.instance.sites.names, 0)
+    volumes = pd.DataFrame({"site": ["South"], "period": 3 + (stage == "2"), "quantity": 30})
+    with pytest.raises(InputError, match=message):
+        _decide(irregular, best, stage, stock, [(site, period, 1)], volumes)
 
 
 def test_the_calendar_shows_each_contracted_departure(irregular, best):

@@ -22,6 +22,7 @@ from hedgehaul.problems.freight.training import best_policy
 from hedgehaul.solver.solution import Floats
 from hedgehaul.tables.dataset import Dataset, Fault, InputError
 from hedgehaul.tables.names import unknown
+from hedgehaul.tables.notes import some
 
 _log = logging.getLogger(__name__)
 #: A vast quantity that was summed in another order differs by up to this share.
@@ -62,6 +63,10 @@ def decide(
     spent = np.array([situation.scalars["cost_so_far"] or 0.0])
     position = Position(stock.to_numpy(float), opening.change, due[None], spent)
     volumes = _grid(instance, situation.tables["volumes"], start, len(stage.periods))
+    usual = zip(instance.sites.names, stage.volumes.any(axis=2).all(axis=0), strict=True)
+    listed = set(situation.tables["volumes"].site)
+    if absent := [site for site, always in usual if always and site not in listed]:
+        _log.warning("%s: no row in volumes, and so no supply or demand", some(absent))
     scenario, seen = recognise(instance, number, situation, volumes, inventory.slack)
     loads = _loads_at_node(inventory, shipping, number, position, scenario, seen)
     if loads is None and shipping.cuts is None:
@@ -119,12 +124,13 @@ def _loads_at_node(
 def _faults(
     instance: Instance, number: int, situation: Dataset, policy: ShippingPolicy
 ) -> Iterator[Fault]:
-    sites, lanes, tables = instance.sites, instance.lanes, situation.tables
+    sites, tables = instance.sites, situation.tables
     periods = instance.stages[number].periods
     first, last = (instance.first_period + periods[k] for k in (0, -1))
     span = " to ".join(map(instance.calendar.label, (first, last)))
     if policy.risk is not None and number and situation.scalars["cost_so_far"] is None:
-        yield Fault("a plan made under a risk setting needs it", column="cost_so_far")
+        cause = "the plan was made under risk, so it needs the earlier stages' cost"
+        yield Fault(cause, column="cost_so_far")
     if missing := [name for name in sites.names if name not in set(tables["stock"].site)]:
         yield Fault(f"it lacks {', '.join(missing)}", "stock")
     for row, (site, quantity) in enumerate(tables["stock"][["site", "quantity"]].to_numpy()):
@@ -135,14 +141,32 @@ def _faults(
             if not first <= period <= last:
                 yield Fault(f"the stage has periods {span}", table, row, "period")
     for row, (site, period) in enumerate(tables["in_transit"][["site", "period"]].to_numpy()):
-        transits = lanes.transit[lanes.destination == sites.names.index(site)]
-        arrival = period - instance.first_period
-        left = arrival - transits
-        if not (
-            periods.start <= arrival < instance.horizon and (left[left >= 0] < periods.start).any()
-        ):
-            cause = f"no lane brings cargo that left in an earlier stage to {site} in this period"
-            yield Fault(cause, "in_transit", row, "period")
+        if found := _cargo_fault(instance, periods.start, site, period):
+            column, cause = found
+            yield Fault(cause, "in_transit", row, column)
+
+
+def _cargo_fault(instance: Instance, start: int, site: str, period: int) -> tuple[str, str] | None:
+    """The column and the cause, if no cargo that left before `start` can arrive like this."""
+    lanes, arrival = instance.lanes, period - instance.first_period
+    place = instance.sites.names.index(site)
+    if instance.sites.is_supplier[place]:
+        return "site", f"{site} is a supplier: name the customer that receives the cargo"
+    if arrival < start:
+        return "period", "this period is past: count cargo that has arrived in stock"
+    if not start:
+        return "period", "no cargo can be under way when the first stage starts"
+    transits = lanes.transit[lanes.destination == place].tolist()
+    possible = {t for transit in transits for t in range(max(transit, start), start + transit)}
+    if not (possible := possible & set(range(instance.horizon))):
+        return "site", f"no lane to {site} has cargo under way when this stage starts"
+    if arrival in possible:
+        return None
+    nearest = instance.labels([min(possible, key=lambda t: abs(t - arrival))])[0]
+    return "period", (
+        f"cargo that left in an earlier stage cannot reach {site} in this period; "
+        f"the nearest in which it can is {nearest}"
+    )
 
 
 def _grid(instance: Instance, table: pd.DataFrame, start: int, width: int) -> Floats:
