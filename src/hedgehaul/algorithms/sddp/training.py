@@ -52,7 +52,7 @@ def train(
     error, rejected, checked = np.inf, 0.0, 0
 
     def unfinished() -> bool:
-        context.notice(f"training the policy: {len(passes):,} passes")
+        context.notice(f"training the policy: pass {len(passes):,}")
         lower = passes[-1].lower
         return error > max((gap + _LAST_DIGITS) * abs(lower) + TOLERANCE, goal - lower)
 

@@ -128,7 +128,8 @@ class Worker:
         """How far the policy's cost lies above its cuts' bound, without bias if the path is fair.
 
         No cut is added. At each state every scenario is solved as the policy would, and the path
-        goes on with one of those very solutions, so the cost-to-go is a control variate.
+        goes on with one of those very solutions, so the cost-to-go is a control variate. The costs
+        are the LPs' own, which is enough to end training, but is no check of the model.
         """
         self.set_design(design)
         state, markov, total = self.problem.start(design), 0, 0.0

@@ -13,6 +13,9 @@ Residuals are large where training has seldom been, so half of the paths favour 
 each residual is weighted by the likelihood ratio of the path before it, which is at most 2. See
 Hesterberg, "Weighted average importance sampling and defensive mixture distributions",
 Technometrics 37(2), 1995.
+
+`Worker.residual` estimates the same sum to end training, from the LPs' own objectives. A bound must
+not rest on the model that it checks, so here every cost is worked out by `Inventory`.
 """
 
 import math
@@ -75,7 +78,9 @@ def scenario_effects(
     """By stage: about how much each scenario adds to the total cost, against the average one."""
     chain, effects = inventory.instance.chain, []
     paths = chain.stratified(_EFFECT_PATHS, np.random.default_rng([context.seed, 2]))
-    for known, stage in zip(chain.marginals, _stages(inventory, dispatcher, paths), strict=True):
+    for known, stage in zip(
+        chain.marginals, _solve_stages(inventory, dispatcher, paths), strict=True
+    ):
         counts = np.bincount(stage.scenarios, minlength=len(known))
         totals = np.bincount(stage.scenarios, stage.surprises, len(known))
         effects.append(totals / np.maximum(counts, 1))
@@ -95,13 +100,13 @@ def _residuals(
 ) -> Floats:
     """`[path, stage]`."""
     residuals = []
-    for stage in _stages(inventory, dispatcher, paths):
+    for stage in _solve_stages(inventory, dispatcher, paths):
         residuals.append(stage.residuals)
         stage_done()
     return np.column_stack(residuals)
 
 
-def _stages(inventory: Inventory, dispatcher: Dispatcher, paths: Ints) -> Iterator[_Solved]:
+def _solve_stages(inventory: Inventory, dispatcher: Dispatcher, paths: Ints) -> Iterator[_Solved]:
     """Paths with the same past share its solutions, as do equal positions."""
     instance, chain = inventory.instance, inventory.instance.chain
     position, node = inventory.opening(), np.zeros(len(paths), dtype=np.int64)
