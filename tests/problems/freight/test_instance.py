@@ -83,6 +83,47 @@ def test_an_impossible_bid_is_kept_with_one_warning(edited, solve, caplog):
     assert solve(case.instance, "extensive").plan["contracts"].empty
 
 
+@pytest.mark.parametrize(
+    ("dropped", "message"),
+    [
+        ("period <= 3", "volumes has no row in stage 1;"),
+        ("period <= 3 and scenario == '2'", "volumes has no row for scenario 2 of stage 1;"),
+        ("period <= 3 and site == 'North'", "volumes has no row for North in stage 1;"),
+        ("period <= 3 and site == 'Far' and scenario == '2'", "Far in scenario 2 of stage 1;"),
+        ("site == 'North'", "North: no row in volumes, forecast or history, and so no demand"),
+        ("site == 'Far'", "Far: no row in volumes, forecast or history, and so no supply"),
+    ],
+)
+def test_what_volumes_leaves_out_is_named_once(dropped, message, irregular, edited):
+    case = edited(volumes=lambda table: table.query(f"not ({dropped})"))
+    (new,) = set(case.data.notes) - set(irregular.data.notes)
+    assert message in new and new.count("no row") == 1
+
+
+def test_a_stage_with_no_forecast_is_named():
+    data = example()
+    assert not from_dataset(data).data.notes
+    short = data.tables | {"forecast": data.tables["forecast"].query("period < 9")}
+    (note,) = from_dataset(replace(data, tables=short)).data.notes
+    assert "forecast has no row in stage November;" in note
+
+
+def test_a_blank_capacity_is_no_limit_and_a_bids_minimum_and_variable_cost_are_zero(
+    edited, reference, solve, evaluate
+):
+    blank = edited(
+        sites=lambda sites: sites.assign(capacity=[None, 60, None, None]),
+        bids=lambda bids: bids.drop(columns=["min_capacity", "variable_cost"]),
+    )
+    typed = edited(
+        sites=lambda sites: sites.assign(capacity=[1e4, 60, 1e4, 1e4]),
+        bids=lambda bids: bids.assign(min_capacity=0, variable_cost=0),
+    )
+    assert "Near, North, South: no capacity is given, so stock has no limit" in blank.data.notes
+    outcome, optimum = solve(blank.instance, "extensive"), pytest.approx(reference(typed.data))
+    assert (outcome.lower_bound, evaluate(blank.instance, outcome).bound) == (optimum, optimum)
+
+
 def test_a_forecast_gives_scenarios_with_its_mean_and_range():
     data = example()
     shuffled = data.tables["forecast"].sample(frac=1, random_state=0)

@@ -14,6 +14,7 @@ from hedgehaul.core.loading import from_dataset, load
 from hedgehaul.core.method import Method, Options, Outcome
 from hedgehaul.core.run import run_method
 from hedgehaul.problems.freight import PROBLEM
+from hedgehaul.problems.freight.example import example
 from hedgehaul.problems.freight.generate import Settings, generate
 from hedgehaul.problems.freight.methods.sddp import variant
 from hedgehaul.tables.dataset import InputError
@@ -111,6 +112,34 @@ def test_transitions_decide_which_scenarios_can_happen(markov, reference, solve)
     assert stage.scenarios == ("1", "2") and stage.probabilities == pytest.approx([0.42, 0.58])
     assert any("scenario 3 of stage 2 has 0, not 1" in note for note in case.data.notes)
     assert solve(case.instance, "extensive").upper_bound == pytest.approx(reference(case.data))
+
+
+@pytest.mark.parametrize(
+    ("text", "first"),
+    [
+        (
+            "stage,previous,1,2\nOctober,1,0.9,0.1\nOctober,2,,1\n"
+            "November,1,0.7,0.3\nNovember,2,0.4,0.6",
+            0.9,
+        ),
+        (",1,2\n1,0.7,0.3\n2,0.4,0.6", 0.7),
+        ("from \\ to;1;2\n1;70 %;30 %\n2;40 %;60 %", 0.7),
+        ("scenario,1,2\n1,0.7,0.4\n2,0.3,0.6", 0.7),
+        ("stage,previous,1,2\n,1,0.7,0.3\n,2,0.4,0.6\nOctober,1,0.9,0.1\nOctober,2,0,1", 0.9),
+    ],
+)
+def test_transitions_may_be_a_matrix_and_name_no_stage(text, first, tmp_path):
+    hedgehaul.save(replace(example(), scalars={"scenarios_per_stage": 2}), tmp_path / "mills")
+    (tmp_path / "mills" / "transitions.csv").write_text(text)
+    september, october, november = load(tmp_path / "mills").instance.stages
+    assert september.transitions is None
+    assert october.transitions[0] == pytest.approx([first, 1 - first])
+    assert november.transitions == pytest.approx(np.array([[0.7, 0.3], [0.4, 0.6]]))
+
+
+def test_transitions_that_no_stage_needs_are_named(markov):
+    case = _with(markov, transitions=lambda t: pd.concat([t, t.head(2).assign(stage=None)]))
+    assert any("rows with no stage are ignored" in note for note in case.data.notes)
 
 
 def test_a_sampling_rule_that_ignores_transitions_keeps_the_bound(markov):

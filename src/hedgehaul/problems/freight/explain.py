@@ -22,7 +22,7 @@ _COMPONENTS = {
     "Holding stock": "holding_cost",
     "Demand that waits, and supply that does not fit": "backlog_cost",
 }
-_HEADINGS = {"capacity": "capacity a shipment", "origin": "from", "destination": "to"}
+_HEADINGS = {"capacity": "capacity per shipment", "origin": "from", "destination": "to"}
 
 
 def explain(subject: Subject[Instance], say: Wording) -> Explanation:

@@ -16,6 +16,8 @@ from hedgehaul.tables.time.numbering import numbered
 
 #: Decimals that add up exactly may differ by this share as binary numbers.
 _LAST_DIGITS = 1e-12
+#: A blank capacity is this, or all the cargo there is if that is more. `reduce` lowers it again.
+_NO_LIMIT = 1e15
 
 
 def build(data: Dataset) -> Instance:
@@ -28,6 +30,11 @@ def build(data: Dataset) -> Instance:
     schedules: dict[str, list[int]] = {bid: [] for bid in bids.bid}
     for shipment in data.tables["shipments"].sort_values("period").itertuples():
         schedules[shipment.bid].append(int(shipment.period) - start)
+    stages = build_stages(data)
+    cargo = sites.initial_stock.sum() + sum(stage.volumes.max(axis=0).sum() for stage in stages)
+    if unlimited := sites.site[sites.capacity.isna()].tolist():
+        note(f"{some(unlimited)}: no capacity is given, so stock has no limit")
+        sites = sites.fillna({"capacity": max(_NO_LIMIT, cargo)})
     instance = Instance(
         Sites(
             tuple(sites.site),
@@ -46,7 +53,7 @@ def build(data: Dataset) -> Instance:
             tuple(tuple(periods) for periods in schedules.values()),
             *_floats(bids, "min_capacity", "max_capacity", "rate", "variable_cost"),
         ),
-        build_stages(data),
+        stages,
         start,
         calendar,
     )
@@ -54,8 +61,9 @@ def build(data: Dataset) -> Instance:
         raise InputError(faults)
     _warn(instance)
     supplied = {site for name in SOURCES for site in data.tables[name].site.unique()}
-    if idle := [site for site in sites.site[sites.role == "customer"] if site not in supplied]:
-        note(f"{some(idle)}: no row in volumes, forecast or history, and so no demand")
+    for role, lack in (("customer", "demand"), ("supplier", "supply but the initial stock")):
+        if idle := [site for site in sites.site[sites.role == role] if site not in supplied]:
+            note(f"{some(idle)}: no row in volumes, forecast or history, and so no {lack}")
     return instance
 
 

@@ -31,10 +31,15 @@ def rates_in(data: Dataset, own: pd.DataFrame, scenarios: pd.Index, length: int)
     return None if (rates == usual).all() else rates
 
 
+def _rows_for(table: pd.DataFrame, stage: str, is_first: bool) -> pd.DataFrame:
+    """A stage's own rows of transitions, or else those that name no stage."""
+    own = table[table.stage == stage]
+    return table[table.stage.isna()] if own.empty and not is_first else own
+
+
 def transitions_in(data: Dataset, stage: str, before: pd.Index, names: pd.Index) -> Floats | None:
     """`[scenario before, scenario]` as it was typed, or None for a stage with no rows."""
-    table = data.tables["transitions"]
-    own = table[table.stage == stage]
+    own = _rows_for(data.tables["transitions"], stage, is_first=before.empty)
     if own.empty:
         return None
     own = own[own.previous.isin(before) & own.scenario.isin(names)]
@@ -50,7 +55,7 @@ def transition_faults(
     table, earlier = data.tables["transitions"], None
     before, possible = pd.Index([]), np.zeros(0, dtype=bool)
     for stage, (names, weights) in scenarios.items():
-        own = table[table.stage == stage]
+        own = _rows_for(table, stage, is_first=before.empty)
         chances = transitions_in(data, stage, before, names)
         if chances is not None and earlier is None:
             cause = f"stage {stage} is the first, so its chances are those in scenarios"

@@ -14,7 +14,7 @@ from hedgehaul.problems.freight.market import (
 )
 from hedgehaul.solver.solution import Floats
 from hedgehaul.tables.dataset import Dataset, Fault, InputError
-from hedgehaul.tables.notes import note
+from hedgehaul.tables.notes import note, some
 from hedgehaul.tables.time.calendar import Calendar
 
 #: More periods are taken for a mistyped one, and more volumes would take gigabytes.
@@ -100,6 +100,8 @@ def build_stages(data: Dataset) -> tuple[Stage, ...]:
     table = data.tables["stages"].sort_values("first_period")
     sites, start = pd.Index(data.tables["sites"].site), int(table.first_period.min())
     stages: list[Stage] = []
+    unlisted: list[str] = []
+    sites_of = {source: set(data.tables[source].site.unique()) for source in SOURCES}
     size, overruled = 0, []
     for number, stage in enumerate(table.itertuples()):
         periods = range(stage.first_period - start, stage.last_period - start + 1)
@@ -135,6 +137,8 @@ def build_stages(data: Dataset) -> tuple[Stage, ...]:
         volumes += _replayed(data.tables["history"], sites, len(names), len(periods))
         kept = weights > 0
         names, weights, volumes = names[kept], weights[kept], volumes[kept]
+        for source, rows in (("volumes", typed), ("forecast", forecast)):
+            unlisted += _unlisted(sites_of[source], source, rows, stage.stage, names)
         chances = None if chances is None or (chances == chances[0]).all() else chances[:, kept]
         rates = rates_in(data, quoted[quoted.scenario.isin(names)], names, len(periods))
         stages.append(Stage(stage.stage, periods, tuple(names), weights, volumes, chances, rates))
@@ -145,7 +149,36 @@ def build_stages(data: Dataset) -> tuple[Stage, ...]:
             + f", and {len(overruled) - 1} more of the stages differ"
             * (len(overruled) > 1)
         )
+    if unlisted:
+        note(f"{some(unlisted)}; a missing row is zero")
+    named = data.tables["transitions"].stage
+    if named.isna().any() and table.stage[1:].isin(named).all():
+        note("transitions: the rows with no stage are ignored, as no stage needs them")
     return tuple(stages)
+
+
+def _unlisted(
+    sites: set[str], table: str, rows: pd.DataFrame, stage: str, names: pd.Index
+) -> Iterator[str]:
+    """The largest parts of a stage for which a table has no row: all of it, a scenario or a site.
+
+    `sites` are those of the whole table, and `rows` are the stage's own.
+    """
+    if rows.empty:
+        if sites:
+            yield f"{table} has no row in stage {stage}"
+        return
+    present = set(rows.site)
+    for site in sorted(sites - present):
+        yield f"{table} has no row for {site} in stage {stage}"
+    if "scenario" not in rows:
+        return
+    sites_in = rows.groupby("scenario").site.agg(set)
+    for name in names:
+        if name not in sites_in:
+            yield f"{table} has no row for scenario {name} of stage {stage}"
+        for site in sorted(present - sites_in.get(name, present)):
+            yield f"{table} has no row for {site} in scenario {name} of stage {stage}"
 
 
 def _scenarios(data: Dataset, stage: str) -> tuple[pd.Index, Floats]:
