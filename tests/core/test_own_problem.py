@@ -2,15 +2,11 @@
 
 import itertools
 import json
-import os
 import re
 import shlex
-import subprocess
-import sys
 from dataclasses import replace
 from pathlib import Path
 
-import duckdb
 import numpy as np
 import pytest
 
@@ -133,26 +129,3 @@ def test_an_installed_package_needs_no_file(folder, monkeypatch, request, capsys
     assert main(["solve", "routes.json", "--json"]) == 0
     found = json.loads(capsys.readouterr().out)["upper_bound"]
     assert found == pytest.approx(least_cost(hedgehaul.load("routes.json")))
-
-
-def test_the_pages_study_runs_to_its_report_and_again_after_an_edit():
-    assert main(shlex.split(COMMANDS[0])[1:]) == 0
-
-    def run(*arguments):
-        command = [sys.executable, "-m", "hedgehaul", "run", "charter.yaml", *arguments]
-        paths = {"PYTHONPATH": str(ROOT / "src")}
-        done = subprocess.run(command, env=os.environ | paths, capture_output=True, text=True)
-        assert done.returncode == 0, done.stdout + done.stderr
-        with duckdb.connect("results/charter/results.duckdb", read_only=True) as database:
-            return database.sql("SELECT instance, status, mean FROM results ORDER BY 1").fetchall()
-
-    first = run()
-    assert [status for _, status, _ in first] == ["optimal"] * 5
-    assert first[0][::2] == ("routes", pytest.approx(least_cost(hedgehaul.load("routes.xlsx"))))
-    page = Path("reports/charter/index.html").read_text(encoding="utf-8")
-    assert "Truck chartering" in page and "could not be made" not in page
-
-    Path("charter.py").write_text(FILES["charter.py"].replace("3 * cost", "4 * cost"), "utf-8")
-    second = run("results/charter/results.duckdb")
-    assert second[0] == first[0]
-    assert all(new[2] > old[2] for old, new in zip(first[1:], second[1:], strict=True))

@@ -1,9 +1,14 @@
+import compileall
+import json
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
+import tempfile
 from collections import Counter
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
@@ -15,6 +20,7 @@ from hedgehaul.study import fingerprint
 from hedgehaul.study.backlog import Backlog
 from hedgehaul.study.expansion import Expansion
 from hedgehaul.study.graph import Graph, Machine
+from hedgehaul.study.processes import thread_limits
 from hedgehaul.study.reading import StudyFile
 
 ROOT = Path(__file__).parents[2]
@@ -22,13 +28,41 @@ RULES = "download|instance|solve|evaluate|method|aggregate|report"
 STAGES = ("instance", "solve", "evaluate")
 
 
+class Launcher:
+    """The handle of launcher.py, which runs the code of a `checkout`. It starts at first need."""
+
+    def __init__(self, checkout):
+        self.checkout, self._process = checkout, None
+
+    def ask(self, request):
+        if self._process is None:
+            compileall.compile_dir(self.checkout / "src", quiet=1)
+            self._process = subprocess.Popen(
+                [sys.executable, "-u", "-P", Path(__file__).with_name("launcher.py")],
+                env=os.environ | thread_limits(1) | self.environment,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                text=True,
+            )
+        print(json.dumps(request, default=str), file=self._process.stdin, flush=True)
+        return int(self._process.stdout.readline())
+
+    @property
+    def environment(self):
+        return {"PYTHONPATH": str(self.checkout / "src"), "no_proxy": "127.0.0.1"}
+
+    def close(self):
+        if self._process is not None:
+            self._process.communicate()
+
+
 class Project:
     """A folder with a study, in which Snakemake runs for real."""
 
     database = "results/study/results.duckdb"
 
-    def __init__(self, folder, checkout=ROOT):
-        self.folder, self.checkout = folder, checkout
+    def __init__(self, folder, launcher):
+        self.folder, self.launcher = folder, launcher
 
     def write(self, name, content):
         text = content if isinstance(content, str) else yaml.safe_dump(content, sort_keys=False)
@@ -40,26 +74,37 @@ class Project:
         assert old in text
         self.write(name, text.replace(old, new))
 
-    def start(self, *arguments, cores=2, plain=False, **options):
-        """Through `hedgehaul run`, or with `plain` through Snakemake's own command."""
+    @contextmanager
+    def running(self, *arguments, cores=2, plain=False, largest_file=None):
+        """Gives the id of `hedgehaul run`, or with `plain` of Snakemake's own command.
+
+        It then waits for the end, and sets `status` and `output`.
+        """
         command = ["hedgehaul", "run", "study.yaml"]
         if plain:
-            command = ["snakemake", "-s", self.checkout / "Snakefile", "--configfile", "study.yaml"]
-        paths = [self.checkout / "src", self.folder / "site-packages"]
-        return subprocess.Popen(
-            [sys.executable, "-m", *command, "--cores", str(cores), *arguments],
-            cwd=self.folder,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, paths))},
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            **options,
-        )
+            snakefile = self.launcher.checkout / "Snakefile"
+            command = ["snakemake", "-s", snakefile, "--configfile", "study.yaml"]
+        with tempfile.NamedTemporaryFile("r") as output:
+            request = {
+                "command": [*command, "--cores", str(cores), *arguments],
+                "folder": self.folder,
+                "output": output.name,
+                "packages": self.folder / "site-packages",
+                "largest_file": largest_file,
+            }
+            pid = self.launcher.ask(request)
+            try:
+                yield pid
+            except BaseException:
+                os.kill(pid, signal.SIGKILL)
+                raise
+            finally:
+                self.status, self.output = self.launcher.ask(pid), output.read()
 
     def run(self, *arguments, status=0, **options):
-        with self.start(*arguments, **options) as process:
-            self.output = process.communicate(timeout=600)[0]
-        assert process.returncode == status, self.output
+        with self.running(*arguments, **options):
+            pass
+        assert self.status == status, self.output
         return self.output
 
     def jobs(self, *arguments):
@@ -91,12 +136,12 @@ def parse_each_file_once(monkeypatch):
 
 
 @pytest.fixture
-def project(tmp_path, monkeypatch):
+def project(tmp_path, monkeypatch, checkout):
     # Every command has to cope with such a path.
     folder = tmp_path / "Ann's {new} $work #2"
     folder.mkdir()
     monkeypatch.chdir(folder)
-    return Project(folder)
+    return Project(folder, checkout.launcher)
 
 
 @pytest.fixture(scope="session")
@@ -104,7 +149,7 @@ def root():
     return ROOT
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def checkout(tmp_path_factory):
     """A project that is a copy of this checkout, so that its code can be edited."""
     folder = tmp_path_factory.mktemp("checkout") / "run #2"
@@ -112,4 +157,6 @@ def checkout(tmp_path_factory):
         shutil.copytree(ROOT / name, folder / name)
     for name in ("Snakefile", "profiles"):
         shutil.copy(ROOT / name, folder / name, follow_symlinks=False)
-    return Project(folder, checkout=folder)
+    launcher = Launcher(folder)
+    yield Project(folder, launcher)
+    launcher.close()

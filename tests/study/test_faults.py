@@ -2,7 +2,6 @@
 
 import os
 import re
-import resource
 import signal
 import time
 from pathlib import Path
@@ -53,10 +52,14 @@ METHOD = Method("Fails on demand.", solve, Fault)
 ROWS = "SELECT options->>'fault', (status, message) FROM runs WHERE instance = 'example'"
 
 
-def prepare(project, faults, instances=(), **settings):
-    method = {"name": "faulty", "file": "faulty.py", "options": {"fault": faults}}
+def prepare(project, faults, instances=(), hang_grace=600, **settings):
+    methods = [
+        {"name": "faulty", "file": "faulty.py", "options": {"fault": fault}}
+        | {"grace": hang_grace if fault == "hang" else 600}
+        for fault in faults
+    ]
     instances = [{"example": True}, *instances]
-    experiment = {"problem": "deployment", "instances": instances, "methods": [method]}
+    experiment = {"problem": "deployment", "instances": instances, "methods": methods}
     project.write("study.yaml", {"samples": 0, **settings, "experiments": [experiment]})
     project.write("faulty.py", METHOD)
     project.write("faulty", "")
@@ -81,7 +84,7 @@ def wait_for(condition):
 
 def test_each_failure_is_a_row_and_those_from_outside_are_tried_again(project):
     faults = ["exit", "hang", "kill", "memory", "none", "nonsense", "raise", "segv", "skip"]
-    prepare(project, faults, [{"files": "cut.json"}], time_limit=0.8, grace=4, strict=True)
+    prepare(project, faults, [{"files": "cut.json"}], time_limit=0.8, hang_grace=4, strict=True)
     project.write("cut.json", '{"problem": "deployment", "demands": [')
     output = project.run(project.database, status=1)
     assert "18 runs: 16 failed, 1 skipped" in output and "the study is strict" in output
@@ -108,6 +111,7 @@ def test_each_failure_is_a_row_and_those_from_outside_are_tried_again(project):
         )
 
     os.remove("faulty")
+    project.edit("study.yaml", "grace: 4", "grace: 600")
     project.run(project.database, "--config", "strict=false")
     assert calls() == ["hang", "kill", "memory", "segv"]
     assert dict(project.rows(ROWS))["hang"][0] == "feasible"
@@ -121,17 +125,15 @@ def test_each_failure_is_a_row_and_those_from_outside_are_tried_again(project):
 def test_after_ctrl_c_or_kill_9_a_run_goes_on_and_retries_what_is_killed(project):
     prepare(project, ["first", "hang", "kill", "last"], time_limit=60)
     for stop, number in ((os.killpg, signal.SIGINT), (os.kill, signal.SIGKILL)):
-        with project.start(project.database, cores=1, start_new_session=True) as snakemake:
-            try:
-                wait_for(lambda: Path("hanging").exists() and read("hanging"))
-                solver = psutil.Process(int(read("hanging")))
-                if number == signal.SIGKILL:
-                    assert "already running" in project.run(status=2)
-            finally:
-                stop(snakemake.pid, number)
-            output = snakemake.communicate(timeout=60)[0]
+        with project.running(project.database, cores=1) as snakemake:
+            wait_for(lambda: Path("hanging").exists() and read("hanging"))
+            solver = psutil.Process(int(read("hanging")))
+            if number == signal.SIGKILL:
+                assert "already running" in project.run(status=2)
+            stop(snakemake, number)
         if number == signal.SIGINT:
-            assert "Interrupted." in output and "Traceback" not in output and snakemake.returncode
+            assert "Interrupted." in project.output and "Traceback" not in project.output
+            assert project.status
         wait_for(lambda p=solver: not p.is_running() or p.status() == psutil.STATUS_ZOMBIE)
         os.remove("hanging")
     assert calls() == ["first", "hang", "hang"]
@@ -147,11 +149,7 @@ def test_after_ctrl_c_or_kill_9_a_run_goes_on_and_retries_what_is_killed(project
 
 def test_a_full_disk_and_code_edited_in_mid_run_leave_no_false_result(project):
     prepare(project, ["before", "big", "edit"], time_limit=60)
-
-    def fill_the_disk():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
-
-    output = project.run(project.database, status=1, cores=1, preexec_fn=fill_the_disk)
+    output = project.run(project.database, status=1, cores=1, largest_file=200_000)
     assert "the disk is full" in output and "Traceback" not in output
     assert calls() == ["before", "big", "edit"]
     project.write("faulty.py", METHOD)
