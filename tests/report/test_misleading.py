@@ -75,6 +75,23 @@ def test_an_infeasible_instance_is_not_counted_as_unproved_unless_it_has_a_plan(
     assert rankings(view(*runs, rival))[0].infeasible == 0
 
 
+def test_an_instance_that_could_not_be_made_counts_against_no_method(view):
+    broken = {"instance": "typo", "status": "failed", "fault": "row 2: negative\nrow 3: blank"}
+    study = view(
+        {"price": 10, "lower_bound": 10, "seconds": 3},
+        {"price": 11, "method": "quick", "seconds": 1},
+        *(broken | {"method": method} for method in ("exact", "quick")),
+    )
+    assert study.leaderboard["shifted_seconds"].tolist() == pytest.approx([3, 1])
+    assert study.leaderboard[["instances", "failed"]].to_numpy().tolist() == [[1, 0]] * 2
+    assert headline(rankings(study)[0]).proved == "1 of 1"
+    assert set(study.results["instance"]) == {"a"}
+    [notice], _ = checks.failures(study)
+    assert notice.text == (
+        "1 instance failed: typo, which no comparison counts. Reason: row 2: negative; row 3: blank"
+    )
+
+
 def test_a_baseline_without_a_rival_is_not_called_first(view):
     study = view({"method": "naive", "price": 9}, {"criterion": "fragility", "price": 1})
     [ranking] = rankings(study)

@@ -21,6 +21,7 @@ from hedgehaul.tables.dataset import Dataset
 from hedgehaul.tables.schema import Schema
 
 DEPOTS = {"depots": pd.DataFrame({"depot": ["Lyon", "Porto"], "stock": [3.0, 4.5]})}
+SCALARS = {"budget": 2, "horizon": np.inf}
 
 
 def _exhibits(study):
@@ -97,7 +98,7 @@ def _records(place, run):
 def result_files(tmp_path_factory):
     """Write the files of some runs, each given by the fields that matter to the test.
 
-    `draw` is the seed of the run's instance.
+    `draw` is the seed of the run's instance, and `fault` why it could not be made.
     """
 
     def write(*runs):
@@ -108,7 +109,8 @@ def result_files(tmp_path_factory):
                 problem,
                 name,
                 run.get("group", name),
-                Dataset(problem, {"budget": 2, "horizon": np.inf}, DEPOTS),
+                None if "fault" in run else Dataset(problem, SCALARS, DEPOTS),
+                message=run.get("fault", ""),
                 settings=run.get("settings", {}),
                 sizes={"depots": 2},
                 seed=run.get("draw"),

@@ -8,7 +8,7 @@ import pandas as pd
 from hedgehaul.core.exhibit import Exhibit
 from hedgehaul.report.ranking import Ranking
 from hedgehaul.report.view import ProblemView
-from hedgehaul.report.wording import capitalised, counted, listed, number, one_line
+from hedgehaul.report.wording import capitalised, counted, joined_lines, listed, number, one_line
 
 Severity = Literal["error", "warning", "note", "pass"]
 
@@ -80,9 +80,13 @@ def failures(study: ProblemView) -> tuple[list[Notice], list[Exhibit]]:
     table = study.query(
         """
         SELECT instance, label AS method, stage, status, coalesce(message, '') AS reason
-        FROM failures WHERE problem = $problem ORDER BY status, stage, method, instance
+        FROM failures WHERE problem = $problem
+        -- An instance that could not be made has one row, and none for each of its runs.
+        QUALIFY stage = 'instance' OR NOT bool_or(stage = 'instance') OVER (PARTITION BY instance)
+        ORDER BY status, stage, method, instance
         """
     )
+    table["reason"] = table["reason"].map(joined_lines)
     words = {
         "failed": "failed",
         "skipped": "skipped",
@@ -97,7 +101,8 @@ def failures(study: ProblemView) -> tuple[list[Notice], list[Exhibit]]:
             why = "Most often" if rows["reason"].nunique() > 1 else "Reason"
             brief = f"{counted(len(rows), str(stage))} {words[str(status)]}"
             where = f" on {listed(rows['instance'].unique())}" * (status == "infeasible")
-            text = f"{brief}: {listed(names)}{where}." + (f" {why}: {reason}" if reason else "")
+            unused = ", which no comparison counts" * (stage == "instance")
+            text = f"{brief}: {listed(names)}{where}{unused}." + f" {why}: {reason}" * bool(reason)
             notices.append(
                 Notice("warning" if status in ("failed", "limit") else "note", brief, text)
             )

@@ -11,9 +11,8 @@ from hedgehaul.plotting.series import MARKERS, Look
 from hedgehaul.plotting.theme import DARK
 from hedgehaul.report.wording import natural
 from hedgehaul.store.encoding import decode_tables, decode_values
-from hedgehaul.tables.conform import conform
+from hedgehaul.tables.conform import completed
 from hedgehaul.tables.dataset import Dataset
-from hedgehaul.tables.schema import Schema
 
 _RUN_COLUMNS = (
     *("run_id", "instance", "group", "method", "label", "solver", "status", "criterion"),
@@ -30,7 +29,8 @@ class ProblemView:
     """The StudyView that a problem's figures get, and what the common sections draw from.
 
     `results`, `means` and `leaderboard` are its rows of the views `results`, `instance_means` and
-    `leaderboard`. `labels` are in order of rank, the problem's own criterion first.
+    `leaderboard`, on the instances that could be made. `labels` are in order of rank, the
+    problem's own criterion first.
     """
 
     def __init__(
@@ -62,6 +62,7 @@ class ProblemView:
                 USING (run_id)
             LEFT JOIN (SELECT DISTINCT problem, instance, replication FROM instance_means)
                 USING (problem, instance)
+            SEMI JOIN instance_tables USING (problem, instance)
             WHERE problem = $problem ORDER BY run_id
             """
         )
@@ -158,22 +159,12 @@ class ProblemView:
             raise KeyError(f"the instance {name!r} could not be made")
         data = Dataset(self.problem, decode_values(found[0]), decode_tables(found[1]))
         reader = registry.problem(self.problem).reader
-        # An earlier release's instance lacks the optional settings and columns added since.
-        return reader.build(_completed(data, reader.schema))
+        return reader.build(completed(data, reader.schema))
 
     def _tables(self, table: str, run_id: str) -> dict[str, pd.DataFrame] | None:
         query = f"SELECT tables FROM {table} WHERE run_id = ?"
         found = self._connection.execute(query, [run_id]).fetchone()
         return None if found is None else decode_tables(found[0])
-
-
-def _completed(data: Dataset, schema: Schema) -> Dataset:
-    whole = all(column.name in data.scalars for column in schema.scalars) and all(
-        column.name in data.tables.get(table.name, ())
-        for table in schema.tables
-        for column in table.columns
-    )
-    return data if whole else conform(data, schema)
 
 
 def _looks(firsts: pd.DataFrame, colours: Mapping[str, str]) -> dict[str, Look]:

@@ -60,9 +60,14 @@ def printable(text: str) -> str:
     return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
 
 
+def joined_lines(message: str) -> str:
+    """A message of several faults has a line for each, which would run together on a page."""
+    return re.sub(r"(?<=[^.:;\s])\s*\n\s*", "; ", message.strip())
+
+
 def one_line(message: str) -> str:
     """A message cut to fit a notice."""
-    text = " ".join(printable(message).split())
+    text = " ".join(printable(joined_lines(message)).split())
     return text if len(text) <= _MOST_LETTERS else text[: _MOST_LETTERS - 1] + "…"
 
 

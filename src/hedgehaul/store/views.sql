@@ -142,7 +142,7 @@ WITH withdrawn AS (
         relative_gap(r.lower_bound, r.upper_bound) AS gap, r.seconds, r.peak_memory_mb,
         e.status AS evaluation_status, e.mean, e.half_width, e.worst_case,
         CASE
-            WHEN r.status = 'skipped' THEN NULL
+            WHEN r.status = 'skipped' OR made.instance IS NULL THEN NULL
             WHEN r.status IN ('limit', 'failed') THEN greatest(
                 r.seconds,
                 coalesce(r.time_limit, max(r.seconds) OVER (PARTITION BY r.problem, r.instance))
@@ -165,6 +165,7 @@ WITH withdrawn AS (
     FROM standing AS r
     JOIN problems AS p USING (problem)
     JOIN instances AS i USING (problem, instance)
+    LEFT JOIN (SELECT problem, instance FROM instance_tables) AS made USING (problem, instance)
     LEFT JOIN evaluations AS e USING (run_id)
     LEFT JOIN plans USING (run_id)
 ), compared AS (
@@ -280,7 +281,8 @@ WITH ran AS (
     SELECT *, coalesce(
         shortfall, 1 + coalesce(max(shortfall) OVER (PARTITION BY problem, instance, criterion), 0)
     ) AS loss
-    FROM results
+    -- An instance that could not be made says nothing of any method.
+    FROM results SEMI JOIN instance_tables USING (problem, instance)
     WHERE status <> 'skipped'
 )
 SELECT problem, criterion, label, instance, ran.instance_group,
@@ -358,7 +360,7 @@ CREATE VIEW leaderboard AS
 WITH by_instance AS (
     -- Repeats of a run under other seeds share their instance's one vote.
     SELECT *, count(*) OVER (PARTITION BY problem, criterion, label, instance) AS repeats
-    FROM results
+    FROM results SEMI JOIN instance_tables USING (problem, instance)
 ), totals AS (
     SELECT problem, criterion, label, count(DISTINCT instance) AS instances,
         round(sum(best::INTEGER / repeats), 9) AS best,

@@ -39,6 +39,16 @@ def conform(raw: Dataset, schema: Schema, known: Dataset | None = None) -> Datas
     return data
 
 
+def completed(stored: Dataset, schema: Schema) -> Dataset:
+    """A stored instance, with the optional tables, columns and settings added since its release."""
+    whole = all(column.name in stored.scalars for column in schema.scalars) and all(
+        column.name in stored.tables.get(table.name, ())
+        for table in schema.tables
+        for column in table.columns
+    )
+    return stored if whole else conform(stored, schema)
+
+
 def examine(
     raw: Dataset,
     schema: Schema,
