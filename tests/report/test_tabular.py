@@ -1,5 +1,6 @@
 import csv
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -21,8 +22,8 @@ def test_csv_keeps_text_from_being_a_formula_and_numbers_whole(name):
 
 def test_latex_keeps_text_from_being_commands():
     table = pd.DataFrame({"gap (%)": ["[1] a_b & $5 #1", "\\input{x}\n\n^^5c"], "n": [-1.5, 2.0]})
-    assert table_latex(shown(table)).splitlines()[1:-2] == [
-        r"\begin{tabular}{lr}",
+    assert table_latex(shown(table)).splitlines()[2:-3] == [
+        r"\noindent\begin{tabular}{lr}",
         r"\toprule",
         r"gap (\%) & n \\",
         r"\midrule",
@@ -60,6 +61,20 @@ def test_numbers_keep_their_significant_digits(value, text):
 def test_small_amounts_keep_their_digits_and_rounding_does_not_show():
     table = shown(pd.DataFrame({"tiny": [1.174e-10, 2e-12], "noisy": [1500.25, 3e-13]}))
     assert table.rows == [("1.174e-10", "1,500.25"), ("2e-12", "0")]
+
+
+def test_a_small_amount_beside_a_large_one_and_a_small_half_width_are_not_0():
+    table = shown(pd.DataFrame({"mean": [5.704e-5, 6.8e10], "± at 95 %": [1.712e-6, 1.4e9]}))
+    assert table.rows[0] == ("0.00005704", "1.71e-06")
+
+
+def test_latex_parts_a_wide_table_and_wraps_long_text_to_fit_a_portrait_page():
+    weeks = {f"week {n}": 1e6 + n for n in range(10)}
+    text = table_latex(shown(pd.DataFrame({"site": ["Lyon"], **weeks})))
+    assert re.findall(r"begin{tabular}{(\w+)}", text) == ["lrrrrrr", "lrrrr"]
+    assert text.count("Lyon &") == 2 and all(f"1,000,00{n}" in text for n in range(10))
+    text = table_latex(shown(pd.DataFrame({"site": ["Lyon"], "reason": ["data/a_b " * 20]})))
+    assert r"\parbox[t]{36em}{\raggedright data/\allowbreak{}a\_\allowbreak{}b " in text
 
 
 def test_latex_says_when_a_name_needs_another_engine():

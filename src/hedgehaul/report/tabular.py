@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Number, Real
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,15 +18,12 @@ from hedgehaul.report.wording import number, printable
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 #: Rows that fit a printed page.
 _ONE_PAGE = 40
-#: Letters that fit across the report's page, those that a column's margins take, and the width to
-#: which a column of text may wrap.
-_ACROSS, _MARGINS, _WRAPPED = 150, 3, 16
-#: Letters to which a printed heading may wrap, however short its column's cells.
-_HEADING = 8
 #: Leading columns that each part of a wide table repeats.
 _MOST_REPEATED = 3
-#: A share of a column's largest number that is near the precision of a double.
-_NOISE = 1e-13
+#: A number is a solver's rounding if it is under this share of its column's largest, and this size.
+_NOISE, _LARGEST_NOISE = 1e-13, 1e-9
+#: Headings of shares and times, and of the half-widths of amounts.
+_ROUGH, _HALF_WIDTH = re.compile(r"%|\(s\)|\(MB\)|seconds|\bratio"), re.compile(r"±(?!.*points)")
 _GREEK = (
     "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma "
     "sigma tau upsilon phi chi psi omega"
@@ -61,6 +59,19 @@ _TEX = str.maketrans(
 )
 
 
+class _Room(NamedTuple):
+    """In letters: a page's width, a column's margins, and where text and headings may wrap."""
+
+    across: int
+    margins: int
+    text: int
+    heading: int
+
+
+#: The report's page, and the 345 points of LaTeX's `article` in \footnotesize.
+_SCREEN, _PAPER = _Room(150, 3, 16, 0), _Room(80, 2, 18, 8)
+
+
 @dataclass(frozen=True)
 class Shown:
     """A table as it is read. `keys` are the numbers behind its cells, for sorting."""
@@ -90,35 +101,43 @@ def shown(table: pd.DataFrame) -> Shown:
         numbers = [
             float(c) if isinstance(c, Real) and not isinstance(c, bool) else None for c in cells
         ]
-        rough = re.search(r"%|\(s\)|\(MB\)|seconds|ratio|±", str(heading))
         if all(n is None or n.is_integer() for n in numbers):
             cells = [int(c) if isinstance(c, float) and abs(c) < 1e13 else c for c in cells]
         size = max((abs(n) for n in numbers if n is not None and np.isfinite(n)), default=0.0)
-        texts.append([_text(cell, bool(rough), size) for cell in cells])
+        texts.append([_text(cell, str(heading), size) for cell in cells])
         keys.append(numbers)
         numeric.append(all((n is None) == (c is None) for n, c in zip(numbers, cells, strict=True)))
     rows = list(zip(*texts, strict=True))
     return Shown([str(c) for c in table.columns], numeric, rows, list(zip(*keys, strict=True)))
 
 
-def in_blocks(table: Shown) -> list[Shown]:
-    """Parts of a table that each fit the page and repeat its leading columns of text.
-
-    Columns that are wholly blank are left out.
-    """
+def _widths(table: Shown, room: _Room) -> dict[int, int]:
+    """The letters that each column needs with its margins, by its place. Blank ones have none."""
     widths = {}
     for place, heading in enumerate(table.headings):
         if not (longest := max((len(row[place]) for row in table.rows), default=1)):
             continue
-        word = max(map(len, heading.split()), default=0)
-        cells = longest if table.numeric[place] else min(longest, _WRAPPED)
-        widths[place] = _MARGINS + max(cells, min(word, _WRAPPED))
+        words = max([min(len(heading), room.heading), *map(len, heading.split())])
+        cells = longest if table.numeric[place] else min(longest, room.text)
+        widths[place] = room.margins + max(cells, min(words, room.text))
+    return widths
+
+
+def in_blocks(table: Shown, room: _Room = _SCREEN) -> list[Shown]:
+    """Parts of a table that each fit the page and repeat its leading columns of text.
+
+    Columns that are wholly blank are left out.
+    """
+    widths = _widths(table, room)
     places = list(widths)
     leading = next((count for count, place in enumerate(places) if table.numeric[place]), 0)
     repeated = places[: min(max(leading, 1), _MOST_REPEATED)]
     blocks = [repeated.copy()]
     for place in places[len(repeated) :]:
-        if sum(widths[each] for each in blocks[-1]) + widths[place] > _ACROSS:
+        if (
+            blocks[-1] != repeated
+            and sum(map(widths.__getitem__, [*blocks[-1], place])) > room.across
+        ):
             blocks.append(repeated.copy())
         blocks[-1].append(place)
     return [
@@ -178,35 +197,48 @@ def table_csv(table: pd.DataFrame) -> str:
 
 
 def table_latex(table: Shown) -> str:
-    """A `tabular` in the booktabs style, or a `longtable` where it would not fit on a page."""
+    """In the booktabs style, in as many parts as it takes to fit a portrait page."""
+    parts = "\\par\\medskip\n".join(map(_latex_part, in_blocks(table, _PAPER)))
+    needs = "% Needs \\usepackage{booktabs,longtable}.\n"
+    if _BEYOND_PDFLATEX.search(parts):
+        needs += "% Some names need XeLaTeX or LuaLaTeX, and a font for their script.\n"
+    return f"{needs}{{\\footnotesize\\setlength{{\\tabcolsep}}{{4pt}}%\n{parts}}}\n"
+
+
+def _latex_part(table: Shown) -> str:
+    """A `tabular`, or a `longtable` where it would not fit on a page."""
     kind = "tabular" if len(table.rows) <= _ONE_PAGE else "longtable"
     alignment = "".join("r" if numeric else "l" for numeric in table.numeric)
-
-    def line(cells: Iterable[str]) -> str:
-        return " & ".join(cell.translate(_TEX) for cell in cells) + r" \\"
+    widths = [width - _PAPER.margins for width in _widths(table, _PAPER).values()]
+    long = {k for row in table.rows for k, cell in enumerate(row) if len(cell) > widths[k]}
+    spare = max(_PAPER.across - sum(widths) - _PAPER.margins * len(widths), 0)
+    for place in long:
+        widths[place] += spare // len(long)
 
     def stacked(place: int, heading: str) -> str:
-        width = max([_HEADING, *(len(row[place]) for row in table.rows)])
-        parts = textwrap.wrap(heading, width, break_long_words=False, break_on_hyphens=False)
+        parts = textwrap.wrap(
+            heading, widths[place], break_long_words=False, break_on_hyphens=False
+        )
         text = r"\\".join(part.translate(_TEX) for part in parts)
         return rf"\shortstack[{alignment[place]}]{{{text}}}" if len(parts) > 1 else text
 
-    def signed(row: tuple[str, ...]) -> list[str]:
-        pairs = zip(row, table.numeric, strict=True)
-        return [cell.replace("-", "−") if numeric else cell for cell, numeric in pairs]
+    def wrapped(place: int, cell: str) -> str:
+        text = (cell.replace("-", "−") if table.numeric[place] else cell).translate(_TEX)
+        if len(cell) <= widths[place]:
+            return text
+        breakable = re.sub(r"(?<=[/=])|(?<=\\_)", r"\\allowbreak{}", text)
+        return rf"\parbox[t]{{{widths[place] / 2:g}em}}{{\raggedright {breakable}\strut}}"
 
+    places = range(len(widths))
     lines = [
-        r"% Needs \usepackage{booktabs,longtable}.",
-        rf"\begin{{{kind}}}{{{alignment}}}",
+        r"\noindent" * (kind == "tabular") + rf"\begin{{{kind}}}{{{alignment}}}",
         r"\toprule",
-        " & ".join(map(stacked, range(len(alignment)), table.headings)) + r" \\",
+        " & ".join(map(stacked, places, table.headings)) + r" \\",
         r"\midrule" if kind == "tabular" else r"\midrule\endhead",
-        *(line(signed(row)) for row in table.rows),
+        *(" & ".join(map(wrapped, places, row)) + r" \\" for row in table.rows),
         r"\bottomrule",
         rf"\end{{{kind}}}",
     ]
-    if _BEYOND_PDFLATEX.search("".join(lines)):
-        lines.insert(1, "% Some names need XeLaTeX or LuaLaTeX, and a font for their script.")
     return "\n".join(lines) + "\n"
 
 
@@ -223,8 +255,8 @@ def _cells(column: pd.Series) -> list[object]:
     return [cell.item() if isinstance(cell, np.generic) else cell for cell in cells]
 
 
-def _text(cell: object, rough: bool, size: float) -> str:
-    """A number that is nothing beside the `size` of its column is a solver's rounding: 0."""
+def _text(cell: object, heading: str, size: float) -> str:
+    """`size` is the largest number of the cell's column."""
     if cell is None:
         return ""
     if isinstance(cell, bool):
@@ -232,8 +264,10 @@ def _text(cell: object, rough: bool, size: float) -> str:
     if isinstance(cell, int):
         return f"{cell:,}"
     if isinstance(cell, float):
-        if rough:
+        cell = 0.0 if abs(cell) < min(_NOISE * size, _LARGEST_NOISE) else cell
+        if _HALF_WIDTH.search(heading):
+            return number(cell, 3)
+        if _ROUGH.search(heading):
             return number(round(cell, 4), 3)
-        cell = 0.0 if abs(cell) < _NOISE * size else cell
         return f"{cell:,.2f}" if 100 <= abs(cell) < 1e13 else number(cell, 5)
     return str(cell)
