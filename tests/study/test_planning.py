@@ -166,6 +166,16 @@ def test_solver_options_merge_inwards_count_for_their_solver_and_tell_runs_apart
     assert len({task.keys for task in solves}) == 3
 
 
+def test_a_method_in_a_file_is_called_by_its_stem_unless_it_is_named(project):
+    for name in ("mine", "other"):
+        project.write(
+            f"{name}.py", "from hedgehaul.plugin import Method\nMETHOD = Method('', None)"
+        )
+    entries = "mine.py\n      - {file: other.py}\n      - {file: other.py, name: third}"
+    runs = planned(project, "name: exact", entries, only_instances="*20-r1").runs
+    assert [run.variant.name for run in runs] == ["rounding", "mine", "other", "third"]
+
+
 def test_scalars_are_read_by_what_belongs_there(project):
     project.write(
         "own.py",

@@ -15,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from hedgehaul.core.sources import is_file
 from hedgehaul.solver.choice import SOLVERS, check_options
 from hedgehaul.solver.setup import OptionValue
 from hedgehaul.study.scalars import typed
@@ -36,7 +37,16 @@ def _words(value: object) -> object:
 
 
 def _named(value: object) -> object:
-    return [{"name": item} if isinstance(item, str) else item for item in _listed(value)]
+    return list(map(_method_entry, _listed(value)))
+
+
+def _method_entry(item: object) -> object:
+    """A name or a file may stand alone. A file's method is called by its stem, unless named."""
+    if isinstance(item, str):
+        item = {"file" if is_file(item) else "name": item}
+    if isinstance(item, dict) and item.get("name") is None and isinstance(item.get("file"), str):
+        return item | {"name": Path(item["file"]).stem}
+    return item
 
 
 def _one_of(what: str, known: tuple[str, ...]) -> AfterValidator:
