@@ -18,6 +18,7 @@ from zipfile import BadZipFile
 from snakemake.exceptions import WorkflowError
 from snakemake.logging import logger
 
+from hedgehaul.report.wording import counted
 from hedgehaul.store.archive import NewerFormat
 from hedgehaul.study.backlog import Backlog
 from hedgehaul.study.cache import remove, remove_records
@@ -30,7 +31,7 @@ from hedgehaul.study.invocation import Invocation
 from hedgehaul.study.jobs import Job, Manifest, job_file, read_job
 from hedgehaul.study.locks import claim_study
 from hedgehaul.study.processes import SERVER, Ended, Process
-from hedgehaul.study.progress import Progress
+from hedgehaul.study.progress import TASK_NOUNS, Progress
 from hedgehaul.study.reading import StudyFile
 from hedgehaul.study.summary import count_runs
 from hedgehaul.study.task import STAGES, Values
@@ -133,10 +134,9 @@ class Pipeline:
             for job in graph.jobs.values():
                 job.forced = job.rule in forced or job.output in forced
             self._backlog = Backlog(graph)
-            counts = "{} instances, {} solves, {} evaluations".format(
-                *map(self._backlog.count, STAGES)
-            )
-            logger.info(f"Study {study.name}: {len(graph.runs)} runs. To do: {counts}.", extra=OURS)
+            runs = counted(len(graph.runs), "run")
+            to_do = ", ".join(counted(self._backlog.count(s), TASK_NOUNS[s]) for s in STAGES)
+            logger.info(f"Study {study.name}: {runs}. To do: {to_do}.", extra=OURS)
             if invocation.running:
                 self._begin(graph)
         invocation.force(self._backlog.unsound)

@@ -11,7 +11,7 @@ from typing import Literal
 from hedgehaul.study.jobs import Job
 from hedgehaul.study.task import STAGES, Task
 
-_TASKS = dict(zip(STAGES, ("instances", "solves", "evaluations"), strict=True))
+TASK_NOUNS = dict(zip(STAGES, ("instance", "solve", "evaluation"), strict=True))
 _PRODUCTS = {"aggregate": "building the database", "report": "drawing the report"}
 
 
@@ -38,10 +38,11 @@ class Progress:
         """Such as "instances 3/3, solves 5/9, evaluations 2/9; about 40 s left"."""
         self._catch_up()
         counts, jobs = [], [job for job in list(self._jobs.values()) if job.output in self._totals]
-        for stage, word in _TASKS.items():
+        for stage, word in TASK_NOUNS.items():
             outputs = [job.output for job in jobs if job.rule == stage]
             if total := sum(self._totals[output] for output in outputs):
-                counts.append(f"{word} {total - sum(map(self._left.__getitem__, outputs))}/{total}")
+                done = total - sum(self._left[output] for output in outputs)
+                counts.append(f"{word}s {done}/{total}")
         return "; ".join(filter(None, (", ".join(counts), self._product or self._time_left(jobs))))
 
     def _catch_up(self) -> None:

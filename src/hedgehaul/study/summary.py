@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from hedgehaul.report.wording import counted
 from hedgehaul.store.database import reading
 
 _COUNTS = """
@@ -34,8 +35,8 @@ class Counts(NamedTuple):
 
     def __str__(self) -> str:
         faults = self.failed, self.skipped, self.flagged, self.over_limit
-        text = "{:,} runs: {:,} failed, {:,} skipped, {:,} flagged, {:,} over their time limit."
-        text = text.format(self.runs, *faults)
+        text = "{}: {:,} failed, {:,} skipped, {:,} flagged, {:,} over their time limit."
+        text = text.format(counted(self.runs, "run"), *faults)
         if any(faults):
             text += " The views `failures` and `flags` say which, and why."
         if self.noted:
