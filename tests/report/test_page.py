@@ -260,6 +260,7 @@ def test_the_leaderboard_sorts_by_value_with_blanks_last(report, browser):
     [
         ([{"status": "failed"}, {"status": "skipped", "method": "quick"}], "no method is first"),
         ([{"status": "skipped"}], "1 solve skipped"),
+        ([{"status": "failed", "fault": "a typo"}], "1 instance failed"),
         ([{"status": "limit", "plan": None, "message": "it hung"}], "1 solve hung"),
         ([{"status": "infeasible", "plan": None}], "1 solve found infeasible"),
         ([{"status": "limit", "plan": None, "time_limit": None}], "1 solve met the limit"),
@@ -298,7 +299,6 @@ def test_an_empty_study_renders_and_clears_the_old_figures(report, tmp_path):
 
 def test_a_problems_broken_figure_is_named_and_the_rest_is_shown(database, tmp_path, monkeypatch):
     path = database({"status": "failed"})
-    render_report(path, tmp_path)
     monkeypatch.setitem(vars(registry.problem("toy").figures), "exhibits", lambda _: 1 / 0)
     html = render_report(path, tmp_path).read_text(encoding="utf-8")
     assert "own figures could not be made: ZeroDivisionError" in html and "Every run" in html
@@ -311,8 +311,9 @@ def test_two_workers_write_the_same_page_as_one(database, tmp_path):
     assert b"could not be made:" not in alone
 
 
-def test_a_long_table_is_cut_on_the_page_and_whole_in_its_files(database, tmp_path):
-    runs = [{"instance": str(place), "status": "failed"} for place in range(301)]
-    html = render_report(database(*runs), tmp_path).read_text(encoding="utf-8")
-    assert "the first 300 of 301 rows" in html
-    assert len(pd.read_csv(tmp_path / "tables/toy-runs.csv")) == 301
+def test_a_long_table_is_cut_on_the_page_and_whole_in_its_files(database, tmp_path, monkeypatch):
+    sections = [("", "long", lambda *_: [Exhibit("long", "", "", pd.DataFrame({"n": range(301)}))])]
+    monkeypatch.setattr(chapter, "_SECTIONS", sections)
+    html = render_report(database({}), tmp_path).read_text(encoding="utf-8")
+    assert "the first 300 of 301 rows" in html and ">299<" in html and ">300<" not in html
+    assert len(pd.read_csv(tmp_path / "tables/toy-long.csv")) == 301

@@ -88,11 +88,6 @@ def register(given: Problem | str | PathLike[str]) -> Problem:
     return given
 
 
-def registered_files() -> list[str]:
-    """What another process must register, to know the problems that this one does."""
-    return [origin.file for _, origin in _registered.values() if origin and origin.file]
-
-
 def register_files(files: list[str]) -> None:
     for file in files:
         register(file)

@@ -8,7 +8,6 @@ from pathlib import Path
 import duckdb
 import jinja2
 
-from hedgehaul.core import registry
 from hedgehaul.core.exhibit import LEAST_REPLICATIONS, Exhibit
 from hedgehaul.report.chapter import Chapter, write_chapter
 from hedgehaul.report.export import save
@@ -36,12 +35,11 @@ def render_report(database: Path, folder: Path, workers: int = 1) -> Path:
         provenance = _provenance(connection)
         for part in ("figures", "tables"):
             (folder / part).mkdir(parents=True, exist_ok=True)
-        if (workers := min(workers, len(problems))) > 1:
-            spawning, files = multiprocessing.get_context("spawn"), registry.registered_files()
-            with ProcessPoolExecutor(workers, spawning, registry.register_files, (files,)) as pool:
-                chapters = list(pool.map(partial(_chapter_alone, database, folder), problems))
-        else:
+        if (workers := min(workers, len(problems))) <= 1:
             chapters = [write_chapter(connection, folder, problem) for problem in problems]
+    if workers > 1:  # A fork needs no imports, but must not inherit an open connection.
+        with ProcessPoolExecutor(workers, multiprocessing.get_context("fork")) as pool:
+            chapters = list(pool.map(partial(_chapter_alone, database, folder), problems))
     origin = save(provenance, "study", folder, set())
 
     templates = jinja2.Environment(

@@ -36,7 +36,14 @@ POLL_SECONDS = 0.2
 scratch: Path | None = None
 
 _FORKING = multiprocessing.get_context("fork")
-_PRELOADED = ("pyomo.environ", "scipy.optimize", "highspy", "hedgehaul.study.execution")
+#: The first keeps Pyomo from importing all of SciPy.
+_PRELOADED = (
+    "hedgehaul.solver",
+    "pyomo.environ",
+    "scipy.optimize",
+    "highspy",
+    "hedgehaul.study.execution",
+)
 _THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "NUMEXPR")
 
 
