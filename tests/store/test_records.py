@@ -18,12 +18,12 @@ from hedgehaul.store.records import (
     EvaluationRecord,
     InstanceRecord,
     SolveRecord,
-    intact,
     read_evaluation,
     read_instance,
     read_solve,
     write_record,
 )
+from hedgehaul.study.cache import entry_of
 from hedgehaul.tables.dataset import Dataset
 
 # Written by the first release. Never write them again: every later release must open them.
@@ -103,11 +103,11 @@ def test_a_cut_or_altered_file_is_refused_unless_its_content_is_unharmed(path):
     good = path.read_bytes()
     for size in range(0, len(good), 97):
         path.write_bytes(good[:size])
-        assert not intact(path)
+        assert not entry_of(path)
     refused = 0
     for place in range(len(good)):
         path.write_bytes(good[:place] + bytes([good[place] ^ 0x5A]) + good[place + 1 :])
-        if not intact(path):
+        if not entry_of(path):
             refused += 1
             with pytest.raises(DamagedRecord, match=r"solve\.zip: the result file is damaged"):
                 read_solve(path)
@@ -143,7 +143,7 @@ def test_a_newer_format_is_not_taken_for_damage(path):
     with zipfile.ZipFile(path, "w") as members:
         members.writestr("record.json", json.dumps({"format": FORMAT + 1}))
     with pytest.raises(NewerFormat, match="upgrade"):
-        intact(path)
+        entry_of(path)
 
 
 def test_provenance_names_the_code_the_solver_and_the_machine():

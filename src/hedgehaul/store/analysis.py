@@ -7,12 +7,11 @@ which live in the connection's memory, so the file is not changed.
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import resources
 from pathlib import Path
 
 import duckdb
 
-from hedgehaul.store.database import reading
+from hedgehaul.store.database import reading, sql_file
 
 #: Views that others are built on. Each is computed once.
 _COMPUTED_ONCE = ("claims", "withdrawn_bounds", "results", "audit", "flags", "instance_means")
@@ -51,14 +50,10 @@ def analysing(where: Path) -> Iterator[duckdb.DuckDBPyConnection]:
     with reading(where) as connection:
         # One thread sums in one order, so the same database gives the same digits.
         connection.execute("USE memory; SET threads = 1")
-        for table in re.findall(r"CREATE TABLE (\w+)", _sql("schema.sql")):
+        for table in re.findall(r"CREATE TABLE (\w+)", sql_file("schema.sql")):
             connection.execute(f"CREATE VIEW {table} AS FROM hedgehaul.{table}")
         if "refuted" not in connection.sql("FROM runs").columns:
             connection.execute(_UNCHECKED)
-        views = re.sub(r"(?m)^COMMENT ON .*$", "", _sql("views.sql"))
+        views = re.sub(r"(?m)^COMMENT ON .*$", "", sql_file("views.sql"))
         connection.execute(re.sub(rf"VIEW (?=({'|'.join(_COMPUTED_ONCE)}) AS)", "TABLE ", views))
         yield connection
-
-
-def _sql(name: str) -> str:
-    return (resources.files("hedgehaul.store") / name).read_text(encoding="utf-8")

@@ -5,7 +5,6 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from importlib import resources
 from pathlib import Path
 from typing import cast
 
@@ -16,7 +15,7 @@ from hedgehaul.core.check import check
 from hedgehaul.core.provenance import Provenance
 from hedgehaul.core.records import EvaluationRecord, InstanceRecord, SolveRecord
 from hedgehaul.store.atomic import replacing
-from hedgehaul.store.database import FORMAT
+from hedgehaul.store.database import FORMAT, sql_file
 from hedgehaul.store.encoding import dumps
 from hedgehaul.store.labels import name_runs
 from hedgehaul.store.loader import insert, loading, quoted, workspace
@@ -79,7 +78,7 @@ def load_database(
             about = {"format": FORMAT, "name": study, "title": title, "config": config}
             insert(connection, "study", [about | vars(now) | {"built_at": now.finished_at}])
             connection.execute(_BULK.format(rows=scan(rows)))
-            connection.execute(_sql("views.sql"))
+            connection.execute(sql_file("views.sql"))
         # A log left by someone who wrote to the old database would keep the new one from opening.
         Path(f"{target}.wal").unlink(missing_ok=True)
 
@@ -94,17 +93,13 @@ def write_runs(rows: Sequence[Path], target: Path) -> None:
         )
 
 
-def _sql(name: str) -> str:
-    return (resources.files("hedgehaul.store") / name).read_text(encoding="utf-8")
-
-
 def _add_records(
     connection: duckdb.DuckDBPyConnection,
     rows: Sequence[Path],
     order: Sequence[str] = (),
     named: Collection[str] | None = None,
 ) -> None:
-    connection.execute(_sql("schema.sql"))
+    connection.execute(sql_file("schema.sql"))
     records = _read(connection, rows)
     _check_names(records)
     if named is not None:

@@ -4,6 +4,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from importlib import resources
 from pathlib import Path
 
 import duckdb
@@ -12,6 +13,10 @@ from hedgehaul.tables.dataset import InputError
 
 FORMAT = 1
 _FILE = "results.duckdb"
+
+
+def sql_file(name: str) -> str:
+    return (resources.files("hedgehaul.store") / name).read_text(encoding="utf-8")
 
 
 def locate(where: Path) -> Path:

@@ -11,7 +11,7 @@ from hedgehaul.core.evaluation import Evaluation
 from hedgehaul.core.method import Outcome, Plan
 from hedgehaul.core.provenance import Provenance
 from hedgehaul.core.records import EvaluationRecord, InstanceRecord, SolveRecord
-from hedgehaul.store.archive import Archive, DamagedRecord, Head, open_archive, write_archive
+from hedgehaul.store.archive import Archive, Head, open_archive, write_archive
 from hedgehaul.store.encoding import decode_tables, encode_tables, restored
 from hedgehaul.tables.dataset import Dataset
 
@@ -84,17 +84,6 @@ def evaluation_in(
             stated["half_width"] = float("nan")
         evaluation = Evaluation(**stated, tables=tables or {})
     return _restore(EvaluationRecord, head, evaluation=evaluation)
-
-
-def intact(path: Path) -> bool:
-    """Whether the file is there and all of it reads back as it was written."""
-    try:
-        with open_archive(Path(path)) as archive:
-            archive.tables()
-            archive.check_arrays()
-    except (DamagedRecord, FileNotFoundError):
-        return False
-    return True
 
 
 def _decoded(archive: Archive) -> Plan | None:
