@@ -23,9 +23,9 @@ def identify(header: object, columns: Sequence[Column]) -> tuple[Column | None, 
     splits = [(words[:-k], words[-k:]) for k in range(1, min(len(words), _UNIT_WORDS + 1))]
     numeric = {fold(c.name): c for c in columns if c.kind in ("number", "integer")}
     for name, unit in [*splits, (words[1:], words[:1] if words[:1] == ["%"] else [])]:
-        column = numeric.get(fold("".join(name)))
-        if column and is_unit(" ".join(unit), column):
-            return column, f"{' '.join(unit)} {unit_in(text)}".strip()
+        named = numeric.get(fold("".join(name)))
+        if named and is_unit(" ".join(unit), named):
+            return named, f"{' '.join(unit)} {unit_in(text)}".strip()
     return None, ""
 
 
