@@ -78,7 +78,8 @@ class Scaled:
         owned = [(first, first.matrix), *((first, part.largest("technology")) for part in parts)]
         owned += [(part.stage, part.largest("matrix")) for part in parts]
         endless = ((s.integer & np.isinf(s.upper - s.lower), matrix) for s, matrix in owned)
-        return any((largest_effects(k, 0.0 * k, matrix) > BIG_M).any() for k, matrix in endless)
+        effects = (largest_effects(k, np.zeros(len(k)), matrix) for k, matrix in endless)
+        return any((each > BIG_M).any() for each in effects)
 
 
 def scalings(program: TwoStage) -> Iterator[Scaled]:
