@@ -149,6 +149,18 @@ def test_one_stage_says_what_its_deployments_cost():
     assert explain(subject, Words()).action.endswith("Docking and shipping cost 14.")
 
 
+def test_foresight_that_gains_nothing_is_shown_at_the_exact_mean(solve):
+    frames = tables(locations=[("x", 3, None, None)], suppliers=[("s", 9)], scenarios=[])
+    frames["demands"]["probability"] = 0.37
+    instance = built(frames, ready_day=None)
+    schedule = solve(instance, "exact").plan
+    trial = Trial(schedule, samples=3, replan=lambda drawn: solve(drawn, "exact"))
+    found, say = evaluate(instance, trial, Context()), Words()
+    assert found.metrics["value_with_foresight"] != approx(found.mean, rel=0.01)
+    (caution,) = explain(Subject(instance, None, schedule, found, "value"), say).cautions
+    assert caution.endswith(f"about {say.money(found.mean)} on average.")
+
+
 def lone(chance):
     """Only A is uncertain. It costs 1,000 whenever it comes, beside the 50 of K."""
     frames = tables(demands=[("K", 50), ("A", 1000), ("B", 0)], suppliers=[("s", 0)], scenarios=[])

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
+from hedgehaul.core.evaluation import Evaluation
 from hedgehaul.core.explanation import Explainer, Explanation, Listing, Subject, Wording
 from hedgehaul.problems.deployment.accounts import costs_of, unmet_demands
 from hedgehaul.problems.deployment.data import Instance
@@ -87,19 +88,27 @@ def _unserved(unmet: pd.DataFrame, count: int, say: Wording) -> str:
 
 
 def _cautions(subject: Subject[Instance], schedule: Schedule, say: Wording) -> list[str]:
-    instance, metrics = subject.instance, subject.evaluation.metrics if subject.evaluation else {}
+    instance, evaluation = subject.instance, subject.evaluation
     if not instance.uncertain:
         return []
     text = f"If every demand comes, the schedule's value is {say.money(schedule.value(instance))}."
-    if "value_with_foresight" not in metrics:
+    if evaluation is None or "value_with_foresight" not in evaluation.metrics:
         return [text]
     text += " It was chosen for that case"
     if np.any(instance.probability[schedule.demands(instance)] < 1):
         text += ", so one that favours likelier demands may be worth more on average"
     return [
         f"{text}. With foresight, scheduling anew once it is known which demands come, the value "
-        f"would be about {say.money(metrics['value_with_foresight'])} on average."
+        f"would be about {say.money(_with_foresight(evaluation))} on average."
     ]
+
+
+def _with_foresight(evaluation: Evaluation) -> float:
+    """The exact mean, plus the gain in each set: the sets' own mean may be below it by chance."""
+    anew = evaluation.tables["demand_sets"]["value"].to_numpy()
+    kept = np.asarray(evaluation.draws)
+    count = min(len(anew), len(kept))
+    return evaluation.mean + float(np.mean(anew[:count] - kept[:count]))
 
 
 EXPLAINER = Explainer(
