@@ -76,6 +76,7 @@ def test_no_path_costs_more_than_any_releases_prove(seed, tiny):
             proof = policy.worst_case(stock, stop)
             assert best - 1e-9 <= played <= proof.bound + 1e-9
             assert item.demand.allows(proof.path).all()
+        assert item.demand.allows(policy.with_hard_spans(proof.path)).all()
         if item.slots == 1:
             assert policy.worst_case(stock).bound == pytest.approx(best)
 

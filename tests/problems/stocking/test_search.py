@@ -151,6 +151,43 @@ def test_many_items_are_simulated_on_fewer_periods_when_time_is_short(city, monk
     assert found.tables["service"]["fill_rate"].tolist() == [0] * 25
 
 
+class Stepped(Context):
+    elapsed = 0.0
+
+
+def taking(seconds, name, context, monkeypatch):
+    """Each call of this function of the evaluator moves the clock on."""
+    function = getattr(evaluate, name)
+
+    def slowly(*arguments):
+        context.elapsed += seconds
+        return function(*arguments)
+
+    monkeypatch.setattr(evaluate, name, slowly)
+
+
+def test_the_time_to_read_a_plan_is_not_taken_for_the_pace_of_its_items(city, monkeypatch):
+    instance, context = city(city="spares", blocks=1, items=25), Stepped(time_limit=35)
+    taking(30, "from_tables", context, monkeypatch)
+    taking(0.01, "simulate", context, monkeypatch)
+    plan = to_tables(instance, [ItemPlan(np.array([0]))] * 25)
+    assert len(evaluate.evaluate(instance, Trial(plan, 300), context).draws) == 300
+
+
+def test_items_that_would_overrun_keep_their_proof_but_lose_the_search(city, monkeypatch):
+    monkeypatch.setattr(evaluate, "_SEARCHED_ITEMS", 0)
+    instance = city(city="spares", blocks=2, rows=1, customers_per_side=3, items=25)
+    rows = [(site, item.name, 3) for site in instance.warehouses for item in instance.items]
+    stock = pd.DataFrame(rows, columns=["warehouse", "item", "units"])
+    trial = Trial({"stock": stock, "releases": stock.assign(slot=1)}, 2)
+    whole, context = evaluate.evaluate(instance, trial, Context()), Stepped(time_limit=49)
+    taking(1, "simulate", context, monkeypatch)  # twice an item, so the last begins in time
+    hurried = evaluate.evaluate(instance, trial, context)
+    assert (hurried.worst_case, hurried.mean, whole.message) == (whole.worst_case, whole.mean, "")
+    assert hurried.metrics["worst_found"] < whole.metrics["worst_found"]
+    assert "no time to search for the worst orders of 5 of the items" in hurried.message
+
+
 def test_long_spans_are_simulated_on_fewer_periods_when_time_is_short(city, monkeypatch):
     monkeypatch.setattr(evaluate, "_GRACE_SECONDS", 0.0)
     instance = city(city="spares")

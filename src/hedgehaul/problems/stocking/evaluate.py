@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hedgehaul.algorithms.context import Context
+from hedgehaul.algorithms.gaps import crossed
 from hedgehaul.algorithms.timing import OutOfTime
 from hedgehaul.core.arrays import Bools, Ints
 from hedgehaul.core.evaluation import Evaluation, Evaluator, Trial
@@ -31,10 +32,13 @@ _GRACE_SECONDS = 1.0  # A quick evaluation is the same under every time limit.
 
 
 class _Clock:
-    """The evaluation's time limit. It gives notice of what it is `doing` as it is consulted."""
+    """The evaluation's time limit. It gives notice of what it is `doing` as it is consulted.
+
+    It is `behind` while the items left would overrun the limit even on the fewest paths.
+    """
 
     def __init__(self, context: Context) -> None:
-        self.context, self.doing = context, ""
+        self.context, self.doing, self.behind = context, "", False
 
     def tell(self) -> None:
         self.context.notice(self.doing)
@@ -57,6 +61,7 @@ class _Worst(NamedTuple):
     path: Ints
     totals: Totals
     cut_short: bool
+    unsearched: bool
 
 
 class _Fresh:
@@ -66,8 +71,8 @@ class _Fresh:
     means by item: `units` as `Totals.by_customer`, and what each warehouse `shipped`.
     """
 
-    def __init__(self, instance: Instance, samples: int) -> None:
-        self._instance = instance
+    def __init__(self, instance: Instance, samples: int, started: float) -> None:
+        self._instance, self._started = instance, started
         self._seconds, self._paths = 0.0, 0  # spent on the paths so far, and their number
         self.costs = np.zeros((3, samples))
         self.inside = np.ones((samples, instance.items[0].slots), dtype=bool)
@@ -90,14 +95,15 @@ class _Fresh:
         self._seconds += clock.context.elapsed - started
         self._paths += done
 
-    def pace(self, done: int, context: Context) -> None:
+    def pace(self, done: int, clock: _Clock) -> None:
         """Drop paths, if at the pace of the first items the others would not end in time."""
-        left = len(self._instance.items) - done
+        left, context = len(self._instance.items) - done, clock.context
         if done % _PACED or not left or context.elapsed < _GRACE_SECONDS:
             return
-        spare = context.remaining / left - (context.elapsed - self._seconds) / done
-        count = max(spare * self._paths / self._seconds, _LEAST_PATHS)
-        if count < len(self.inside):
+        proofs = context.elapsed - self._started - self._seconds
+        count = (context.remaining / left - proofs / done) * self._paths / self._seconds
+        clock.behind = count < min(len(self.inside), _LEAST_PATHS)
+        if (count := max(count, _LEAST_PATHS)) < len(self.inside):
             self.costs, self.inside = self.costs[:, : int(count)], self.inside[: int(count)]
 
 
@@ -106,8 +112,8 @@ def evaluate(instance: Instance, trial: Trial, context: Context) -> Evaluation:
     opened, plans = from_tables(instance, trial.plan)
     fixed, clock, samples = float(instance.fixed_cost @ opened), _Clock(context), trial.samples
     paths, worst, cut_short = [], [], []
-    bound = optimistic = fixed
-    fresh = _Fresh(instance, samples)
+    bound, optimistic, unsearched = fixed, fixed, 0
+    fresh = _Fresh(instance, samples, context.elapsed)
     for k, (item, plan) in enumerate(zip(instance.items, plans, strict=True)):
         clock.doing = f"Evaluating item {k + 1} of {len(plans)}"
         found = _worst(item, plan, instance.late[k], clock, len(plans) <= _SEARCHED_ITEMS)
@@ -115,9 +121,10 @@ def evaluate(instance: Instance, trial: Trial, context: Context) -> Evaluation:
         paths.append(found.path)
         worst.append(found.totals)
         cut_short += [item.name] * found.cut_short
+        unsearched += found.unsearched
         with context.within(context.remaining / 2):  # The rest is for the items to come.
             fresh.add(k, plan.stock, found.policy, clock)
-        fresh.pace(k + 1, context)
+        fresh.pace(k + 1, clock)
     stock, samples = np.array([plan.stock for plan in plans]), len(fresh.inside)
     metrics = {
         **_shares(fresh.units.sum(axis=(0, 2)), ""),
@@ -139,6 +146,11 @@ def evaluate(instance: Instance, trial: Trial, context: Context) -> Evaluation:
         notes.append(
             f"the proof of the worst case was cut short for {len(cut_short)} of the items, first "
             f"{cut_short[0]!r}: it lies between {optimistic:.8g} and {bound:.8g}"
+        )
+    if unsearched:
+        notes.append(
+            f"there was no time to search for the worst orders of {unsearched:,} of the items, so "
+            "worst_found may be low"
         )
     if samples < trial.samples:
         notes.append(f"there was time to simulate {samples:,} of {trial.samples:,} periods")
@@ -167,11 +179,14 @@ def _worst(item: Item, plan: ItemPlan, late: Bools, clock: _Clock, search: bool)
         policy, cut_short = Zones.cheapest(item, plan.stock > 0), True
     proof = policy.worst_case(plan.stock, clock.over)
     path = proof.path
-    if isinstance(policy, Zones) and not clock.over():
+    unsearched = isinstance(policy, Zones | Releases) and (clock.behind or clock.over())
+    if isinstance(policy, Releases) and not unsearched:
+        path = policy.with_hard_spans(path)
+    if isinstance(policy, Zones) and not unsearched:
         paths = np.concatenate([path[None], policy.stockout_paths()])
         path = paths[simulate(item, plan.stock, policy, paths, late).cost.argmax()]
     totals = simulate(item, plan.stock, policy, path[None], late)
-    loose = totals.cost[0] < _NEAR * proof.bound
+    loose = not unsearched and totals.cost[0] < _NEAR * proof.bound
     if search and loose and isinstance(policy, Releases) and item.slots <= _SEARCHED_SLOTS:
         path = harder_path(item, plan.stock, policy, path, late, clock.over)
         totals = simulate(item, plan.stock, policy, path[None], late)
@@ -180,7 +195,8 @@ def _worst(item: Item, plan: ItemPlan, late: Bools, clock: _Clock, search: bool)
         # The zones stand in for the best dispatch, so what they cost refutes no claim about it.
         optimistic = under_any_dispatch(item, plan.stock)
     cut_short = cut_short or proof.cut_short
-    return _Worst(policy, proof.bound, optimistic, path, totals, cut_short)
+    unsearched = unsearched and crossed(proof.bound, float(totals.cost[0]))
+    return _Worst(policy, proof.bound, optimistic, path, totals, cut_short, unsearched)
 
 
 def _fresh_paths(

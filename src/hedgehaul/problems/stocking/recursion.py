@@ -89,7 +89,7 @@ class CostToGo:
         terms = abs(self.worst) + float(baseline.max())
         local = np.where(item.net_cost[slot] < item.central_cost, item.net_cost[slot], np.inf)
         # One more customer, who costs nothing and has no lanes, pads the shorter paths.
-        extra = np.pad(local - baseline, ((0, 0), (0, 1)), constant_values=np.inf)
+        extra = np.hstack([local - baseline, np.full((count, 1), np.inf)])
         central = np.append(item.central_cost - baseline, 0.0)
         # By [warehouse, draw]: the draw of one unit fewer, or else a last place of infinite cost.
         strides = np.cumprod(np.append(1, draws.max(axis=0)[:0:-1] + 1))[::-1]

@@ -52,7 +52,7 @@ class Span:
         """Of the net cost, which leaves out the holding of the release all period."""
         item, units = self.item, self.units
         if item.slots > 1:
-            path = item.worst_path(0 * item.holding)[1] if stop() else self._hard_path()
+            path = item.worst_path(0 * item.holding)[1]
             return WorstCase(float(self.cost_to_go().values[0].flat[-1]), path)
         found = auction.explore(item, units, stop=stop)
         path = item.worst_path(found.duals[found.values.argmax()])[1]
@@ -65,7 +65,7 @@ class Span:
             bound = min(bound, float(self.cost_to_go().values[0].flat[-1]))
         return WorstCase(bound, path, cut_short=True)
 
-    def _hard_path(self) -> Ints:
+    def hard_path(self) -> Ints:
         """In each slot, the hardest of the demands that are worst at some likely duals."""
         item, values, stock = self.item, self.cost_to_go().values, self.units
         duals, path = likely_duals(item), item.demand.low.copy()
@@ -136,3 +136,11 @@ class Releases:
         bound = float(self.item.stock_cost @ stock) + sum(case.bound for case in cases)
         path = np.vstack([case.path for case in cases])
         return WorstCase(bound, path, any(case.cut_short for case in cases))
+
+    def with_hard_spans(self, path: Ints) -> Ints:
+        """The path of `worst_case`, made harder in the long spans, whose proof names no path."""
+        path = path.copy()
+        for start, span in zip(self.starts, self.spans, strict=True):
+            if span.item.slots > 1 and span.held.any():
+                path[start : start + span.item.slots] = span.hard_path()
+        return path

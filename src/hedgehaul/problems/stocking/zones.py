@@ -94,6 +94,13 @@ class Zones:
     def _surcharge(self) -> Floats:
         return self.member * self.stockout_cost[:, None, None]
 
+    @cached_property
+    def _turns(self) -> Ints:
+        """By [slot, warehouse, customer]: the orders that save most on the central one go first."""
+        item = self.item
+        terms = item.lane_cost + item.stock_cost[:, None] + item.central_cost
+        return ranks(item.net_cost - item.central_cost, terms[None], axis=2)
+
     def stockout_paths(self) -> Ints:
         """For each zone in use, the path that gains most by its stockout."""
         return self.item.demand.worst(self.unit_cost + self._surcharge[self.stockout_cost > 0])
@@ -103,9 +110,7 @@ class Zones:
         item, slot = self.item, seen.shape[1] - 1
         unmet, stock = seen[:, slot].copy(), stock.copy()
         shipped = np.zeros((*stock.shape, unmet.shape[1]), dtype=np.int64)
-        saving = item.central_cost - item.net_cost[slot]
-        terms = item.lane_cost + item.stock_cost[:, None]
-        turn = ranks(-saving, terms + item.central_cost, axis=1)
+        turn = self._turns[slot]
 
         def serve(warehouse: int, customers: Ints, available: Ints) -> None:
             customers = customers[np.argsort(turn[warehouse, customers], kind="stable")]
@@ -115,8 +120,13 @@ class Zones:
             unmet[:, customers] -= units
             available -= units.sum(axis=1)
 
-        for warehouse, members in enumerate(self.member[:, slot]):
-            serve(warehouse, np.flatnonzero(members), stock[:, warehouse])
+        members = self.member[:, slot] & unmet.any(axis=0)
+        for warehouse in np.flatnonzero(members.any(axis=1)).tolist():
+            serve(warehouse, np.flatnonzero(members[warehouse]), stock[:, warehouse])
+        if not unmet.any():
+            return shipped
+        saving = item.central_cost - item.net_cost[slot]
+        terms = item.lane_cost + item.stock_cost[:, None]
         spare = stock - item.demand.most(self.member)[:, slot + 1 :].sum(axis=1)
         lending = (saving > TIE * terms) & (spare > 0).any(axis=0)[:, None] & unmet.any(axis=0)
         offers = ranks(np.where(lending, item.net_cost[slot], np.inf), terms, axis=0)
