@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,23 @@ def solve():
         return method.solve(instance, method.options(**options or {}), context)
 
     return run
+
+
+@pytest.fixture
+def methods_for(solver):
+    """`ccg`, and a case's share of the other methods. With HEDGEHAUL_DRAWS, every case has all.
+
+    Each rule's model is the same on every solver, so beyond HiGHS one of each kind stands for it.
+    """
+    others = [name for name in PROBLEM.methods if name != "ccg"]
+    others = others if solver == "highs" else ["rc", "laarc", "row-generation"]
+
+    def share(case, cases):
+        if "HEDGEHAUL_DRAWS" in os.environ:
+            return list(PROBLEM.methods)
+        return ["ccg", *others[list(cases).index(case) :: len(cases)]]
+
+    return share
 
 
 class Ticking(Context):

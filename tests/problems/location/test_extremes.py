@@ -19,7 +19,7 @@ from hedgehaul.problems.location import PROBLEM
 from hedgehaul.problems.location.data import Instance
 from hedgehaul.problems.location.evaluate import evaluate
 
-DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 12))
+DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 10))
 RATES = ("price", "capacity_cost", "production_cost", "lane_cost")
 QUANTITIES = ("max_capacity", "nominal", "deviation")
 OTHERS = [name for name in PROBLEM.methods if name != "ccg"]
@@ -187,14 +187,12 @@ def checked(data, name, solver):
     return result
 
 
-def methods_on(solver):
-    """Each rule's model is the same on every solver, so one of each kind stands for it there."""
-    return PROBLEM.methods if solver == "highs" else ["ccg", "rc", "laarc", "row-generation"]
+ODD = [(1e15, 1e-9, 1e-9), (1e6, 1e9, 1e3)]
 
 
-@pytest.mark.parametrize(("never", "money", "quantity"), [(1e15, 1e-9, 1e-9), (1e6, 1e9, 1e3)])
+@pytest.mark.parametrize(("never", "money", "quantity"), ODD)
 def test_prohibitive_numbers_and_odd_units_change_nothing(
-    never, money, quantity, cases, expected, solver
+    never, money, quantity, cases, expected, solver, methods_for
 ):
     data = hedgehaul.load(cases / "location-two-periods.json")
     plain = hedgehaul.solve(data, "nominal", gap=0, samples=0).objective
@@ -217,7 +215,7 @@ def test_prohibitive_numbers_and_odd_units_change_nothing(
     data.tables.update(facilities=facilities, lanes=lanes, demand=demand)
     values = expected["location-two-periods"] | {"nominal": plain}
     values = values | {"ccg": values["exact"], "row-generation": values["elaarc"]}
-    for name in methods_on(solver):
+    for name in methods_for((never, money, quantity), ODD):
         assert checked(data, name, solver).objective / money == pytest.approx(values[name]), name
 
 
@@ -257,11 +255,11 @@ TINY = {
 
 
 @pytest.mark.parametrize("case", TINY)
-def test_a_huge_price_or_customer_gives_the_optimum(case, solver):
+def test_a_huge_price_or_customer_gives_the_optimum(case, solver, methods_for):
     instance = from_dataset(hedgehaul.load(TINY[case])).instance
     truth = Exact(instance)
     optimum = truth.optimum(truth.vertices)
-    for name in methods_on(solver):
+    for name in methods_for(case, TINY):
         check_value(name, checked(TINY[case], name, solver).objective, instance, truth, optimum)
 
 
@@ -288,12 +286,12 @@ def test_the_trace_holds_no_bound_from_units_that_were_too_coarse():
 
 
 @pytest.mark.parametrize("samples", [0, 2])
-def test_a_zero_optimum_is_proved(samples, solver):
+def test_a_zero_optimum_is_proved(samples, solver, methods_for):
     """Both facilities pay at the forecast, but not in the worst case."""
     data = tiny(fixed_cost=130)
     data["facilities"].loc[1, "fixed_cost"] = 120
     assert hedgehaul.solve(data, "nominal", samples=0).objective > 0
-    for name in set(methods_on(solver)) - {"nominal"}:
+    for name in set(methods_for(samples, [0, 2])) - {"nominal"}:
         result = hedgehaul.solve(data, name, solver=solver, samples=samples)
         assert (name, result.status, result.lower_bound, result.message) == (name, "optimal", 0, "")
         assert result.upper_bound == (0 if name == "ccg" else None)

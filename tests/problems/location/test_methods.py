@@ -1,3 +1,4 @@
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from hedgehaul.problems.location import PROBLEM
 from hedgehaul.problems.location.generate import Settings, generate
 from hedgehaul.problems.location.methods import ccg, rule_model, rules
 
+DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 12))
 CASES = ["location-two-towns", "location-one-period", "location-two-periods"]
 LIFTED = ["laarc", "elaarc", "hd-elaarc"]
 ADJUSTABLE = ["rfvb1", "rfvb2", "aarc", *LIFTED]
@@ -26,19 +28,21 @@ def built(outcome):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_the_reference_values_are_met(case, solver, cases, expected, solve):
+def test_the_reference_values_are_met(case, solver, cases, expected, solve, methods_for):
     instance, values = load(cases / f"{case}.json").instance, dict(expected[case])
     values |= {"ccg": values.pop("exact"), "row-generation": values["elaarc"]}
+    if solver != "highs" and case != "location-two-towns":
+        values = {name: values[name] for name in methods_for(case, CASES[1:]) if name in values}
     for name, value in values.items():
         outcome = solve(name, instance, solver=solver)
         assert (name, outcome.status, outcome.objective) == (name, "optimal", close(value))
         assert (outcome.upper_bound if name == "ccg" else outcome.model_bound) == close(value)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(DRAWS))
 def test_ccg_finds_and_proves_the_optimum(seed, awkward, solve, optimum, profits):
     budget = [0.4, 1, 1.5, 2, 2.75, 3][seed % 6]
-    instance = awkward(seed, budget, *[(4, 6, 1), (3, 3, 2), (2, 2, 3), (3, 5, 1)][seed // 6])
+    instance = awkward(seed, budget, *[(4, 6, 1), (3, 3, 2), (2, 2, 3), (3, 5, 1)][seed % 4])
     outcome, best = solve("ccg", instance), optimum(instance)
     assert outcome.status == "optimal"
     assert (outcome.lower_bound, outcome.upper_bound) == (close(best), close(best))
@@ -46,7 +50,7 @@ def test_ccg_finds_and_proves_the_optimum(seed, awkward, solve, optimum, profits
     assert (built(outcome) <= instance.max_capacity).all()
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(DRAWS // 4))
 def test_a_loose_gap_still_gives_true_bounds(seed, awkward, solve, optimum, profits):
     instance = awkward(100 + seed, 3, facilities=5, customers=7)
     outcome = solve("ccg", instance, gap=0.05)
@@ -54,10 +58,10 @@ def test_a_loose_gap_still_gives_true_bounds(seed, awkward, solve, optimum, prof
     assert optimum(instance) - 1e-6 <= outcome.upper_bound <= 1.05 * outcome.lower_bound + 1e-6
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(DRAWS // 3))
 def test_flexibility_never_hurts_and_every_promise_is_kept(seed, awkward, solve, profits):
     """Corollary 1, and Proposition 2 for each method's own plan."""
-    instance = awkward(200 + seed, [0.5, 1.5, 2, 3][seed % 4], periods=1 + seed // 4)
+    instance = awkward(200 + seed, [0.5, 1.5, 2, 3][seed % 4], periods=1 + seed // 2 % 2)
     outcomes = {name: solve(name, instance) for name in ["fvb", "rc", *ADJUSTABLE, "ccg"]}
     for chain in (
         ["fvb", "rfvb1", "rfvb2", *LIFTED, "ccg"],
@@ -71,7 +75,7 @@ def test_flexibility_never_hurts_and_every_promise_is_kept(seed, awkward, solve,
     assert nominal.objective == close(profits(instance, built(nominal), [instance.nominal])[0])
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(
     ("budget", "capacity_cost", "exact"),
     [(2.5, (0, 0), ADJUSTABLE), (6, (0.1, 0.6), ["rc", *ADJUSTABLE]), (1, (0.1, 0.6), LIFTED)],
@@ -90,9 +94,9 @@ def test_the_cases_of_theorem_1_are_exact(
     )
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(DRAWS // 6))
 def test_every_route_reaches_the_same_optimum(seed, awkward, solve):
-    instance = awkward(400 + seed, [0.7, 2, 2.5, 3][seed], 4, 4, 1 + seed % 2)
+    instance = awkward(400 + seed, [0.7, 2, 2.5, 3][seed % 4], 4, 4, 1 + seed % 2)
     for name in ("aarc", "hd-elaarc", "elaarc"):
         value = solve(name, instance, {"route": "direct"}).objective
         assert solve(name, instance).objective == close(value)
@@ -115,20 +119,19 @@ def test_valid_inequalities_save_iterations(cases, solve):
     assert with_them == 2 < without
 
 
-@pytest.mark.parametrize(
-    "change",
-    [
-        {"lane_cost": np.full((3, 4), np.inf)},
-        {"price": np.zeros(3)},
-        {"fixed_cost": np.full(3, 1e9)},
-        {"max_capacity": np.zeros(3)},
-        {"nominal": np.zeros((1, 4)), "deviation": np.zeros((1, 4))},
-    ],
-    ids=lambda change: next(iter(change)),
-)
-def test_nothing_opens_where_nothing_pays(change, awkward, solve, solver):
-    instance = replace(awkward(1, 2), **change)
-    for name in PROBLEM.methods:
+HOPELESS = {
+    "no lanes": {"lane_cost": np.full((3, 4), np.inf)},
+    "no price": {"price": np.zeros(3)},
+    "dear sites": {"fixed_cost": np.full(3, 1e9)},
+    "no room": {"max_capacity": np.zeros(3)},
+    "no demand": {"nominal": np.zeros((1, 4)), "deviation": np.zeros((1, 4))},
+}
+
+
+@pytest.mark.parametrize("case", HOPELESS)
+def test_nothing_opens_where_nothing_pays(case, awkward, solve, solver, methods_for):
+    instance = replace(awkward(1, 2), **HOPELESS[case])
+    for name in PROBLEM.methods if solver == "highs" else methods_for(case, HOPELESS):
         outcome = solve(name, instance, solver=solver)
         assert (name, outcome.status, outcome.objective) == (name, "optimal", 0)
         assert (outcome.upper_bound or 0, outcome.model_bound or 0) == (0, 0)

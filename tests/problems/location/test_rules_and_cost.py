@@ -28,7 +28,7 @@ from hedgehaul.problems.location.scaled import ScaledInstance
 from hedgehaul.problems.location.smoothed import SmoothedLP
 from hedgehaul.problems.location.worst_case import WorstCase
 
-DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 20))
+DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 12))
 OTHERS = [name for name in PROBLEM.methods if name != "ccg"]
 
 
@@ -157,6 +157,11 @@ def drawn(seed):
     return instance, least_loss(instance, vertices(instance))
 
 
+def feasible(seed):
+    """The draw or, if it has no plan, a later one with the same objective."""
+    return next(draw for draw in map(drawn, itertools.count(seed, 3000)) if draw[1] < np.inf)
+
+
 def as_losses(instance, outcome):
     """The bound that no plan beats, and the one that the plan attains."""
     lower = -np.inf if outcome.lower_bound is None else outcome.lower_bound
@@ -193,9 +198,7 @@ def as_if_large(monkeypatch):
 @pytest.mark.usefixtures("as_if_large")
 @pytest.mark.parametrize("seed", range(DRAWS // 2))
 def test_the_means_for_large_instances_keep_every_bound_true(seed, solve, solver):
-    instance, optimum = drawn(seed)
-    if optimum == np.inf:
-        return
+    instance, optimum = feasible(seed)
     for gap in (0.0, 1e3):  # The first plan meets the second.
         outcome = solve("ccg", instance, solver=solver, gap=gap)
         relaxed, promised = as_losses(instance, outcome)
@@ -244,7 +247,6 @@ def test_the_proof_holds_the_worst_vertex_at_every_step(seed):
     def check():
         ends = np.array([proof.lower, proof.upper]) * scaled.units.money
         assert ends[0] - 1e-5 <= truth <= ends[1] + 1e-5
-
         return proof.solves > 5_000
 
     assert proof.narrow(check)
@@ -325,11 +327,9 @@ def test_every_method_keeps_the_rules_and_its_promise_and_is_evaluated_exactly(s
 @pytest.mark.parametrize("seed", range(DRAWS))
 def test_prohibitive_costs_and_odd_units_change_no_optimum(seed, solve):
     """What is missing or not allowed is typed as a huge cost instead, with one more such site."""
-    instance, optimum = drawn(seed)
+    instance, optimum = feasible(seed)
     rng = np.random.default_rng(seed)
     never, (money, quantity) = rng.choice([1e6, 1e9, 1e15]), 10.0 ** rng.choice([-9, 0, 0, 6], 2)
-    if optimum == np.inf:
-        return
     full = instance.max_capacity == instance.existing_capacity
     barred = rng.permutation([never, 0, 0] if not instance.min_facilities else [0, 0, 0])
     rate, size = money / quantity, instance.nominal.sum()

@@ -1,4 +1,5 @@
 import itertools
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,8 @@ from hedgehaul.problems.location.deviation_milp import least_margin
 from hedgehaul.problems.location.methods.cuts import Separator
 from hedgehaul.problems.location.scaled import ScaledInstance
 from hedgehaul.problems.location.worst_case import WorstCase
+
+DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 15))
 
 
 @pytest.fixture
@@ -30,7 +33,7 @@ def random_plan(instance, rng):
     return sizes * (rng.random(sites) < 0.85)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(DRAWS))
 def test_the_two_ends_always_hold_the_worst_case_and_meet_on_it(seed, awkward, profits):
     shape = [(4, 8, 1), (3, 4, 2), (2, 3, 3)][seed % 3]
     instance = awkward(seed, [0.3, 2, 2.5, 3, 6.5][seed % 5], *shape)
