@@ -36,7 +36,7 @@ from hedgehaul.solver.choice import resolve
 from hedgehaul.solver.setup import OptionValue
 from hedgehaul.tables import limits
 from hedgehaul.tables.canonical import dumps
-from hedgehaul.tables.conform import conform, examine
+from hedgehaul.tables.conform import completed, conform
 from hedgehaul.tables.dataset import Dataset, InputError
 from hedgehaul.tables.notes import noting
 from hedgehaul.tables.places import Places
@@ -223,11 +223,13 @@ def evaluate_given(
 
 
 def _is_same(stored: Dataset, case: Loaded) -> bool:
-    """An earlier release's instance lacks the optional tables, columns and settings added since."""
     if stored.problem != case.data.problem:
         return False
-    today, faults = examine(stored, case.problem.reader.schema)
-    return not faults and _numbers_of(today) == _numbers_of(case.data)
+    try:
+        today = completed(stored, case.problem.reader.schema)
+    except InputError:
+        return False
+    return _numbers_of(today) == _numbers_of(case.data)
 
 
 def _numbers_of(data: Dataset) -> str:
