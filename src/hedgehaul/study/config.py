@@ -41,12 +41,16 @@ def _named(value: object) -> object:
 
 
 def _method_entry(item: object) -> object:
-    """A name or a file may stand alone. A file's method is called by its stem, unless named."""
-    if isinstance(item, str):
-        item = {"file" if is_file(item) else "name": item}
-    if isinstance(item, dict) and item.get("name") is None and isinstance(item.get("file"), str):
-        return item | {"name": Path(item["file"]).stem}
-    return item
+    """A name may stand alone, and a file in its place. An unnamed file is called by its stem."""
+    entry = {"name": item} if isinstance(item, str) else item
+    if not isinstance(entry, dict):
+        return entry
+    name, file = entry.get("name"), entry.get("file")
+    if file is None and isinstance(name, str) and is_file(name):
+        name, file = None, name
+    if name is None and isinstance(file, str):
+        return entry | {"name": Path(file).stem, "file": file}
+    return entry
 
 
 def _one_of(what: str, known: tuple[str, ...]) -> AfterValidator:
