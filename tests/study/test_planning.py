@@ -59,6 +59,7 @@ def keys(graph):
         ("name: exact", "{name: exact, option: {}}", r"line 10, .*did you mean 'options'"),
         ("name: exact", "{name: exact, options: {cuts: 1}}", r"line 10, .*unknown key 'cuts'"),
         ("name: exact", "{name: mine, file: gone.py}", r"line 10, .*cannot load .*gone.py"),
+        ("name: exact", "gone.py", r"line 10, .*cannot load .*gone.py"),
         ("name: exact", "{name: exact, file: x.py}", "is a built-in method"),
         ("limit: 10", "limit: -1", "line 1, time_limit: .*greater than 0"),
         ("solvers: highs", "time_limit: 5", "line 2: 'time_limit' is given twice"),
@@ -87,7 +88,9 @@ def test_snakemake_refuses_before_any_job_and_without_a_traceback(project):
     project.write("study.yaml", STUDY)
     output = project.run("--config", "time_limt=5", "seed=-1", status=2)
     assert "did you mean 'time_limit'" in output and "--config seed" in output
+    assert output.startswith("error: "), "Snakemake's line about our own profile is left out"
     assert "Traceback" not in output and not Path("results").exists()
+    assert "unrecognized arguments: --no-such" in project.run("--no-such", status=2)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -167,13 +170,13 @@ def test_solver_options_merge_inwards_count_for_their_solver_and_tell_runs_apart
 
 
 def test_a_method_in_a_file_is_called_by_its_stem_unless_it_is_named(project):
-    for name in ("mine", "other"):
+    for name in ("mine", "yours", "other"):
         project.write(
             f"{name}.py", "from hedgehaul.plugin import Method\nMETHOD = Method('', None)"
         )
-    entries = "mine.py\n      - {file: other.py}\n      - {file: other.py, name: third}"
-    runs = planned(project, "name: exact", entries, only_instances="*20-r1").runs
-    assert [run.variant.name for run in runs] == ["rounding", "mine", "other", "third"]
+    entries = "mine.py", "name: yours.py", "file: other.py", "{file: other.py, name: fourth}"
+    runs = planned(project, "name: exact", "\n      - ".join(entries), only_instances="*20-r1").runs
+    assert [run.variant.name for run in runs] == ["rounding", "mine", "yours", "other", "fourth"]
 
 
 def test_scalars_are_read_by_what_belongs_there(project):

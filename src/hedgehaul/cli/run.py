@@ -26,7 +26,7 @@ def main(arguments: argparse.Namespace) -> int:
             file=sys.stderr,
         )
         return 1
-    from hedgehaul.study.launch import snakemake_arguments
+    from hedgehaul.study.launch import run_snakemake, snakemake_arguments
     from hedgehaul.study.processes import SERVER
 
     words = list(arguments.words)
@@ -34,7 +34,4 @@ def main(arguments: argparse.Namespace) -> int:
     first = bool(words) and (Path(words[0]).suffix.lower() in (".yaml", ".yml", ".json"))
     study = Path(words.pop(0)) if first and not words[0].startswith("-") else None
     SERVER.start()  # It imports its libraries while this process imports Snakemake.
-    from snakemake.cli import main as snakemake
-
-    sys.argv[1:] = snakemake_arguments(study, words)
-    return snakemake(sys.argv[1:])
+    return run_snakemake(snakemake_arguments(study, words))

@@ -1,5 +1,9 @@
-"""The arguments with which Snakemake runs a study, on the workflow of this installation."""
+"""Start Snakemake for a study, on the workflow of this installation."""
 
+import io
+import sys
+from argparse import ArgumentParser, Namespace
+from contextlib import redirect_stderr
 from pathlib import Path
 
 import hedgehaul
@@ -13,6 +17,34 @@ def workflow_home() -> Path:
     """The folder with the Snakefile: the package where it came in a wheel, else the checkout."""
     package = Path(hedgehaul.__file__).parent
     return package if (package / "Snakefile").exists() else package.parents[1]
+
+
+def run_snakemake(arguments: list[str]) -> int:
+    """As Snakemake's own command, which would begin by announcing our default profile."""
+    from snakemake.cli import args_to_api
+    from snakemake.exceptions import print_exception
+
+    sys.argv[1:] = arguments
+    try:
+        parser, parsed = _parse_quietly(arguments)
+        return 0 if args_to_api(parsed, parser) else 1
+    except Exception as error:
+        print_exception(error)
+        return 1
+
+
+def _parse_quietly(arguments: list[str]) -> tuple[ArgumentParser, Namespace]:
+    from snakemake.cli import parse_args
+
+    said = io.StringIO()
+    try:
+        with redirect_stderr(said):
+            parser, parsed = parse_args(arguments)
+    finally:
+        notice = f"Using workflow specific profile {workflow_home()}"
+        lines = said.getvalue().splitlines(keepends=True)
+        sys.stderr.writelines(line for line in lines if not line.startswith(notice))
+    return parser, parsed
 
 
 def snakemake_arguments(study: Path | None, arguments: list[str]) -> list[str]:
