@@ -118,6 +118,11 @@ def _drawn_beyond(instance: Instance, say: Wording) -> list[str]:
     ]
 
 
+def _rounded(units: float) -> float:
+    """A simulated mean to three digits. It stays a number, which a page aligns to the right."""
+    return float(f"{units:.3g}")
+
+
 def _fill_rates(evaluation: Evaluation, late: bool, say: Wording) -> Iterator[Listing]:
     """A stored evaluation may lack the table of customers, and the column of rates."""
     for kind, name in (("item", "service"), ("customer", "customer_service")):
@@ -127,7 +132,7 @@ def _fill_rates(evaluation: Evaluation, late: bool, say: Wording) -> Iterator[Li
             table = table.sort_values(["rate", "ordered"], ascending=[True, False], kind="stable")
             shown = {
                 kind: table[kind],
-                "units a period": [say.number(units, 3) for units in table["ordered"]],
+                "units a period": table["ordered"].map(_rounded),
                 "fill rate": table["rate"].map(say.percent),
                 **({"late": (table["late"] / table["ordered"]).map(say.percent)} if late else {}),
             }
@@ -152,7 +157,7 @@ def _missed(instance: Instance, stock: Ints, evaluation: Evaluation, say: Wordin
     rows = [
         (
             row["item"],
-            say.number(row["ordered"], 3),
+            _rounded(row["ordered"]),
             say.percent(row["central"] / row["ordered"]),
             say.percent(row["late"] / row["ordered"]),
             _reasons(instance, k, stock[k], row["central"], row["late"]),
