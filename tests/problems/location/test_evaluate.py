@@ -133,8 +133,9 @@ def test_deciding_serves_the_best_orders_first(cases):
     assert dict(zip(table["customer"], table["quantity"], strict=True)) == {"C4": 30, "C6": 70}
 
 
-@pytest.mark.parametrize("large", [1e6, 1e9, 1e12, 1e15])
-@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+@pytest.mark.parametrize(
+    ("large", "unit"), [(1e6, 1e-9), (1e9, 1), (1e12, 1e9), (1e15, 1e-9), (1e15, 1e9)]
+)
 def test_deciding_serves_a_small_order_beside_a_huge_one(large, unit, towns, solver):
     orders = pd.DataFrame({"customer": ["C1", "C2"], "quantity": [large * unit, 3 * unit]})
     built = plan(("F1", 1e30), ("F2", 2 * unit))

@@ -147,6 +147,17 @@ def at_most(a, b):
     return a <= b + 1e-6 * abs(b)
 
 
+def on_solvers(name, values):
+    """Each value on HiGHS, and on CPLEX and Gurobi in turn. With HEDGEHAUL_DRAWS, on all three."""
+    pairs = [
+        (value, solver)
+        for turn, value in enumerate(values)
+        for solver in ("highs", "cplex", "gurobi")
+        if solver != ("gurobi", "cplex")[turn % 2] or "HEDGEHAUL_DRAWS" in os.environ
+    ]
+    return pytest.mark.parametrize((name, "solver"), pairs, indirect=["solver"])
+
+
 def check_value(name, objective, instance, truth, optimum):
     if name in ("nominal", "rc"):
         best = truth.optimum([truth.nominal if name == "nominal" else truth.lowest])
@@ -159,7 +170,7 @@ def check_value(name, objective, instance, truth, optimum):
         assert at_most(least, objective) and at_most(objective, optimum), name
 
 
-@pytest.mark.parametrize("seed", range(DRAWS))
+@on_solvers("seed", range(DRAWS))
 def test_no_bound_is_false_and_optimal_means_the_optimum(seed, solver, solve):
     instance, truth, optimum = drawn(seed)
     for name in ("ccg", OTHERS[seed % len(OTHERS)]):
@@ -190,10 +201,11 @@ def checked(data, name, solver):
 ODD = [(1e15, 1e-9, 1e-9), (1e6, 1e9, 1e3)]
 
 
-@pytest.mark.parametrize(("never", "money", "quantity"), ODD)
+@on_solvers("odd", ODD)
 def test_prohibitive_numbers_and_odd_units_change_nothing(
-    never, money, quantity, cases, expected, solver, methods_for
+    odd, cases, expected, solver, methods_for
 ):
+    never, money, quantity = odd
     data = hedgehaul.load(cases / "location-two-periods.json")
     plain = hedgehaul.solve(data, "nominal", gap=0, samples=0).objective
     facilities, lanes, demand = (data.tables[name] for name in ("facilities", "lanes", "demand"))
@@ -215,7 +227,7 @@ def test_prohibitive_numbers_and_odd_units_change_nothing(
     data.tables.update(facilities=facilities, lanes=lanes, demand=demand)
     values = expected["location-two-periods"] | {"nominal": plain}
     values = values | {"ccg": values["exact"], "row-generation": values["elaarc"]}
-    for name in methods_for((never, money, quantity), ODD):
+    for name in methods_for(odd, ODD):
         assert checked(data, name, solver).objective / money == pytest.approx(values[name]), name
 
 
@@ -254,7 +266,7 @@ TINY = {
 }
 
 
-@pytest.mark.parametrize("case", TINY)
+@on_solvers("case", TINY)
 def test_a_huge_price_or_customer_gives_the_optimum(case, solver, methods_for):
     instance = from_dataset(hedgehaul.load(TINY[case])).instance
     truth = Exact(instance)
@@ -285,7 +297,7 @@ def test_the_trace_holds_no_bound_from_units_that_were_too_coarse():
     assert (np.nanmax(lowers), np.nanmin(uppers)) == pytest.approx((result.objective,) * 2)
 
 
-@pytest.mark.parametrize("samples", [0, 2])
+@on_solvers("samples", [0, 2])
 def test_a_zero_optimum_is_proved(samples, solver, methods_for):
     """Both facilities pay at the forecast, but not in the worst case."""
     data = tiny(fixed_cost=130)
