@@ -68,8 +68,8 @@ def test_the_clean_history(name):
     case, clean = loading.load(CASES / name), loading.load(CASES / "history-counted")
     for ours, theirs in zip(case.instance.stages, clean.instance.stages, strict=True):
         assert np.array_equal(ours.volumes, theirs.volumes)
-    assert ["its step is a week" in note for note in case.notes] == [True]
-    assert not clean.notes
+    assert clean.notes == ("forecast has no row in stage B; a missing row is zero",)
+    assert "its step is a week" in case.notes[0] and case.notes[1:] == clean.notes
 
 
 def test_a_merged_limit_holds_for_every_row():
