@@ -2,9 +2,6 @@
 
 from collections.abc import Collection
 
-import numpy as np
-
-from hedgehaul.core.arrays import Bools
 from hedgehaul.core.explanation import Wording
 from hedgehaul.solver.solution import Floats
 
@@ -24,9 +21,3 @@ def capacities(names: Collection[str], sizes: Floats, none: str, say: Wording) -
         name: f"capacity {say.number(size, _CAPACITY_DIGITS)}" if size else none
         for name, size in zip(names, sizes.tolist(), strict=True)
     }
-
-
-def largest_first(amounts: Floats, shown: Bools) -> list[int]:
-    """The places that are `shown`, in the order of a listing."""
-    order = np.argsort(-amounts, kind="stable")
-    return order[shown[order]].tolist()

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from hedgehaul.algorithms.gaps import ROUNDING
+from hedgehaul.core.arrays import largest_first
 from hedgehaul.core.evaluation import Evaluation
 from hedgehaul.core.explanation import Explainer, Explanation, Listing, Subject, Wording
-from hedgehaul.core.phrases import capacities, chosen_of, largest_first
+from hedgehaul.core.phrases import capacities, chosen_of
 from hedgehaul.problems.freight.criterion import risk_in
 from hedgehaul.problems.freight.data import Instance
 from hedgehaul.problems.freight.plan import from_tables, to_tables

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
 from hedgehaul.algorithms.context import Context
+from hedgehaul.core.arrays import largest_first
 from hedgehaul.core.method import Plan
-from hedgehaul.core.phrases import largest_first
 from hedgehaul.plotting.facets import panels
 from hedgehaul.plotting.legends import legend, mark, stroke
 from hedgehaul.plotting.maps import as_map, name_place

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from hedgehaul.algorithms.gaps import ROUNDING
+from hedgehaul.core.arrays import largest_first
 from hedgehaul.core.evaluation import Evaluation
 from hedgehaul.core.explanation import Explainer, Explanation, Listing, Subject, Wording
-from hedgehaul.core.phrases import BEST_WORST_CASE, capacities, chosen_of, largest_first
+from hedgehaul.core.phrases import BEST_WORST_CASE, capacities, chosen_of
 from hedgehaul.problems.location.data import Instance
 from hedgehaul.problems.location.least_cost import usable_costs
 from hedgehaul.problems.location.plan import Sites, from_tables

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from hedgehaul.core.arrays import largest_first
 from hedgehaul.core.evaluation import Evaluation
 from hedgehaul.core.explanation import Explainer, Explanation, Listing, Subject, Wording
-from hedgehaul.core.phrases import BEST_WORST_CASE, largest_first
+from hedgehaul.core.phrases import BEST_WORST_CASE
 from hedgehaul.problems.network import fragility
 from hedgehaul.problems.network.data import Network
 from hedgehaul.problems.network.design import Design
