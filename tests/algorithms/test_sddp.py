@@ -118,7 +118,8 @@ def train(cases, expected):
     instance = load(cases / "freight-irregular.json").instance
 
     def run(method):
-        outcome = method.solve(instance, method.options(paths=2, patience=2), Context())
+        options = method.options(paths=2, patience=2, progress=0.05)
+        outcome = method.solve(instance, options, Context(gap=1e-2))
         assert outcome.lower_bound <= expected["freight-irregular"]["optimum"] * (1 + 1e-6)
         return outcome
 

@@ -1,5 +1,7 @@
 import itertools
+import os
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -11,8 +13,27 @@ from hedgehaul.core.evaluation import Trial
 from hedgehaul.core.loading import from_dataset, load
 from hedgehaul.core.run import run_evaluation
 from hedgehaul.problems.freight import PROBLEM
+from hedgehaul.problems.freight.methods import branch_and_sddp
 from hedgehaul.problems.freight.schema import frames
 from hedgehaul.tables.dataset import Dataset
+
+ROUNDS = {name: getattr(branch_and_sddp, name) for name in ("_PASSES", "_FEW_PASSES")}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def short_rounds():
+    """These trees have a few paths, which a round of the usual length passes along many times."""
+    with pytest.MonkeyPatch.context() as patch:
+        if "HEDGEHAUL_DRAWS" not in os.environ:
+            patch.setattr(branch_and_sddp, "_PASSES", 20)
+            patch.setattr(branch_and_sddp, "_FEW_PASSES", 12)
+        yield
+
+
+@pytest.fixture
+def usual_rounds(monkeypatch):
+    for name, passes in ROUNDS.items():
+        monkeypatch.setattr(branch_and_sddp, name, passes)
 
 
 @pytest.fixture(scope="session")
@@ -56,6 +77,10 @@ def random_case():
     """A small instance with uneven stages, missing lanes, zeros, and odd costs and bids."""
 
     def make(seed, lengths=None, scenarios=None, market=False, skew=3):
+        return made(seed, tuple(lengths or ()), scenarios, market, skew)
+
+    @cache
+    def made(seed, lengths, scenarios, market, skew):
         random = np.random.default_rng(seed)
 
         def pick(*values):
@@ -101,6 +126,17 @@ def random_case():
     return make
 
 
+@pytest.fixture(scope="session")
+def moving(random_case):
+    """The first case of two stages that has bids to take, moving spot rates and transitions."""
+    cases = (random_case(seed, [2, 2], 2, market=True) for seed in range(50))
+    return next(
+        case
+        for case in cases
+        if len(case.instance.uses_features) == 2 and case.instance.departures[0].is_contract.any()
+    )
+
+
 def _add_market(rows, random, skew):
     """Spot rates, some on lanes that have none of their own, and transitions with zeros."""
     rows["lanes"] = [
@@ -120,7 +156,15 @@ def _add_market(rows, random, skew):
 
 @pytest.fixture(scope="session")
 def reference():
-    return reference_optimum
+    """`reference_optimum`, solved once for the same data."""
+    known = {}
+
+    def optimum(data, *risk, contracts=True):
+        if (key := (id(data), risk, contracts)) not in known:
+            known[key] = data, reference_optimum(data, *risk, contracts=contracts)
+        return known[key][1]
+
+    return optimum
 
 
 def reference_optimum(data, weight=0.0, level=0.9, contracts=True):

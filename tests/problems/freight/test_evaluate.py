@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -5,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import hedgehaul
 from hedgehaul.algorithms.context import Context
 from hedgehaul.algorithms.sddp.risk import Risk
 from hedgehaul.core.check import check
@@ -14,6 +16,7 @@ from hedgehaul.core.method import Method, Options
 from hedgehaul.core.run import evaluate_run, run_method
 from hedgehaul.problems.freight import PROBLEM, decide, simulation
 from hedgehaul.problems.freight import evaluate as evaluator
+from hedgehaul.problems.freight.example import example
 from hedgehaul.problems.freight.figures import draw_plan
 from hedgehaul.problems.freight.schema import SITUATION
 from hedgehaul.tables.conform import conform
@@ -120,9 +123,10 @@ def test_an_untrained_policy_refutes_no_true_bound(irregular, best):
     assert (verdict.status, verdict.refuted) == ("optimal", ())
 
 
-def test_contracts_alone_are_evaluated_under_the_runs_risk(irregular, solve):
-    outcome = solve(irregular.instance, "extensive", risk_weight=0.5, risk_level=0.7)
-    verdict = _verdict(irregular, replace(outcome, policy={}))
+def test_contracts_alone_are_evaluated_under_the_runs_risk(random_case, solve):
+    case = random_case(3)
+    outcome = solve(case.instance, "extensive", risk_weight=0.5, risk_level=0.7)
+    verdict = _verdict(case, replace(outcome, policy={}))
     assert (verdict.status, verdict.refuted) == ("optimal", ())
 
 
@@ -179,10 +183,11 @@ def _following_decide(case, outcome, solver):
     return np.transpose(list(paths(0, sites.initial_stock.to_dict(), [], 0.0, 1.0)))
 
 
-def test_following_decide_costs_the_proved_bound(solver, cases, solve):
+def test_following_decide_costs_the_proved_bound(cases, solve):
+    """Every situation is a node of the tree, so no solver has a say."""
     case = load(cases / "extremes" / "freight-decide.json")
-    outcome = solve(case.instance, "branch-and-sddp", Context(solver))
-    costs, chances = _following_decide(case, outcome, solver)
+    outcome = solve(case.instance, "branch-and-sddp", Context())
+    costs, chances = _following_decide(case, outcome, "highs")
     assert costs @ chances == pytest.approx(outcome.upper_bound, rel=1e-9)
     assert outcome.upper_bound == pytest.approx(555.875, rel=1e-4)
 
@@ -195,21 +200,23 @@ def test_following_decide_under_risk_costs_the_optimum(random_case, reference, s
 
 
 @pytest.mark.parametrize("without", ["cuts", "loads"])
-def test_following_decide_in_a_moving_market_costs_the_optimum(without, cases, solve):
-    case = load(cases / "extensions" / "freight-transitions.json")
-    outcome = solve(case.instance, "branch-and-sddp")
+def test_following_decide_in_a_moving_market_costs_the_optimum(without, moving, reference, solve):
+    outcome = solve(moving.instance, "branch-and-sddp")
     policy = {key: array for key, array in outcome.policy.items() if not key.startswith(without)}
-    costs, chances = _following_decide(case, replace(outcome, policy=policy), "highs")
-    assert costs @ chances == pytest.approx(948.3757, rel=1e-6 if without == "cuts" else 1e-4)
+    costs, chances = _following_decide(moving, replace(outcome, policy=policy), "highs")
+    assert costs @ chances == pytest.approx(
+        reference(moving.data), rel=1e-6 if without == "cuts" else 1e-4
+    )
 
 
 def test_ties_are_broken_alike_in_decide_and_the_evaluation(solver, random_case, solve, evaluate):
-    case = random_case(4, [2, 1, 3], 2)
+    case = random_case(4, [2, 3], 2)
     outcome = solve(case.instance, "myopic")
     costs, _ = _following_decide(case, outcome, solver)
     assert costs == pytest.approx(evaluate(case.instance, outcome).draws, rel=1e-9)
 
 
+@pytest.mark.parametrize("solver", ["cplex", "gurobi"], indirect=True)
 def test_myopic_chooses_alike_among_equal_contracts(solver, edited, solve, evaluate):
     """Each bid has a twin that leaves a period later, and with free stock many plans tie."""
 
@@ -227,6 +234,16 @@ def test_myopic_chooses_alike_among_equal_contracts(solver, edited, solve, evalu
     )
     cost = evaluate(instance, first).mean
     assert evaluate(instance, second, solver=solver).mean == pytest.approx(cost, rel=1e-7)
+
+
+def test_the_documented_situation_is_answered(monkeypatch):
+    page = (Path(__file__).parents[3] / "docs/problems/freight.md").read_text(encoding="utf-8")
+    result, decide, names = hedgehaul.solve(example(), "myopic", samples=0), hedgehaul.decide, {}
+    monkeypatch.setattr(hedgehaul, "decide", lambda _, situation: decide(result, situation))
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
+    for name, table in names["answer"].items():
+        row = re.findall(rf"^\| `{name}` \|.*", page, re.MULTILINE)[-1]
+        assert len(table) and all(f"`{column}`" in row for column in table)
 
 
 def test_deciding_copes_with_an_overfull_customer(irregular, best, caplog):

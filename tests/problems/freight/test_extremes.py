@@ -33,6 +33,16 @@ RATES = ("holding_cost", "backlog_cost", "spot_rate", "rate", "variable_cost")
 BRIEF = {"paths": 3, "patience": 2}
 
 
+def on_solvers(names, cases):
+    """Each case on one solver, in turn; with HEDGEHAUL_DRAWS, on all of them."""
+    solvers = ("highs", "cplex", "gurobi")
+    pairs = zip(cases, itertools.cycle(solvers))
+    if "HEDGEHAUL_DRAWS" in os.environ:
+        pairs = itertools.product(cases, solvers)
+    rows = [(*case, solver) for case, solver in pairs]
+    return pytest.mark.parametrize((*names, "solver"), rows, indirect=["solver"])
+
+
 def least(costs, rows):
     """min costs·x over x ≥ 0 and rows of ({column: a}, b) for a·x ≤ b, by the dual simplex method.
 
@@ -226,7 +236,7 @@ def assert_right(result, optimum, tight):
         assert result.status == "optimal", result.message
 
 
-@pytest.mark.parametrize("seed", range(FIRST_DRAW, FIRST_DRAW + DRAWS))
+@on_solvers(["seed"], [(FIRST_DRAW + k,) for k in range(DRAWS)])
 def test_extreme_numbers_against_exact_arithmetic(seed, solver):
     data, method, options, optimum = draw(seed)
     result = hedgehaul.solve(data, method, options=options, solver=solver, time_limit=20)
@@ -251,8 +261,7 @@ def _case(cases, name):
     return load(cases / "extremes" / f"freight-{name}.json").data, known["optimum"]
 
 
-@pytest.mark.parametrize("method", EXACT)
-@pytest.mark.parametrize("name", CASES)
+@on_solvers(["name", "method"], list(itertools.product(CASES, EXACT)))
 def test_a_case_is_solved_to_its_optimum(name, method, solver, cases):
     data, optimum = _case(cases, name)
     # The CVaR at level 0 is the mean.
@@ -260,8 +269,8 @@ def test_a_case_is_solved_to_its_optimum(name, method, solver, cases):
     assert_right(hedgehaul.solve(data, method, options=options, solver=solver), optimum, True)
 
 
-@pytest.mark.parametrize(
-    ("name", "method"),
+@on_solvers(
+    ["name", "method"],
     list(zip(CASES, ["s0", "s1", "s2", "s3", "myopic", "spot-only"], strict=True)),
 )
 def test_the_other_methods_bound_a_case(name, method, solver, cases):
@@ -355,8 +364,10 @@ def _rare_peak(stages, backlog):
     return Dataset("freight", {}, frames(rows))
 
 
-@pytest.mark.parametrize("backlog", [1e5, 1e9])
-@pytest.mark.parametrize(("stages", "method"), [(2, "s1"), (14, "s1"), (14, "branch-and-sddp")])
+@pytest.mark.parametrize(
+    ("stages", "method", "backlog"),
+    [(2, "s1", 1e5), (2, "s1", 1e9), (14, "s1", 1e5), (14, "branch-and-sddp", 1e9)],
+)
 def test_a_rare_prohibitive_cost_is_insured_against_on_any_tree(stages, method, backlog):
     options = BRIEF if method == "s1" else {}
     result = hedgehaul.solve(_rare_peak(stages, backlog), method, options=options, samples=0)
@@ -373,6 +384,7 @@ def test_written_models_number_only_their_cuts(method, tmp_path):
     assert not any(re.search(r"\b[CR]\d+\b", text) for text in first)
 
 
+@pytest.mark.parametrize("solver", ["cplex"], indirect=True)
 def test_a_steep_cut_with_a_dual_of_the_wrong_sign_makes_no_false_bound(solver):
     """CPLEX ends some of these LPs with such a dual, just within its tolerance."""
     volumes = {

@@ -180,7 +180,7 @@ def test_a_damaged_published_file_is_refused(shared_data):
         published.read(text.replace("SN = 10", "SN = 11"))
 
 
-def test_published_values_of_type_two(shared_data, solve, evaluate):
+def test_published_values_of_type_two(shared_data, solve, evaluate, usual_rounds):
     instance = load(shared_data / "freight/2022/ST2_P3_D30_C1.txt").instance
     best = solve(instance, "branch-and-sddp")
     assert best.status == "optimal"
@@ -190,7 +190,7 @@ def test_published_values_of_type_two(shared_data, solve, evaluate):
     )
 
 
-def test_published_optimum_of_type_one(shared_data, solve, evaluate):
+def test_published_optimum_of_type_one(shared_data, solve, evaluate, usual_rounds):
     instance = load(shared_data / "freight/2025/Dev10/3P10S/LR1_DR08-C01.txt").instance
     outcome = solve(instance, "branch-and-sddp", Context(gap=1e-3))
     assert outcome.status == "optimal"

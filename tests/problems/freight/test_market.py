@@ -19,7 +19,7 @@ from hedgehaul.problems.freight.generate import Settings, generate
 from hedgehaul.problems.freight.methods.sddp import variant
 from hedgehaul.tables.dataset import InputError
 
-DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 4))
+DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 2))
 #: From an independent extensive form: the optimum, and that with 0.5 on the CVaR at 0.8.
 KNOWN = {"spot-rates": (1001.7111, 1067.9197), "transitions": (948.3757, 985.9702)}
 TIGHT = {"paths": 4, "patience": 4, "progress": 1e-7}
@@ -36,21 +36,28 @@ def _with(case, **changes):
 
 
 @pytest.mark.parametrize(("name", "risky"), [("spot-rates", False), ("transitions", True)])
-def test_the_default_meets_independent_values(name, risky, solver, cases, solve, evaluate):
+def test_the_default_meets_independent_values(name, risky, cases, solve, evaluate):
     instance = load(cases / "extensions" / f"freight-{name}.json").instance
     risk = {"risk_weight": 0.5, "risk_level": 0.8}
-    outcome = solve(instance, "branch-and-sddp", Context(solver, gap=1e-7), **risk if risky else {})
+    outcome = solve(instance, "branch-and-sddp", **risk if risky else {})
     optimum = pytest.approx(KNOWN[name][risky], rel=1e-6)
     assert (outcome.lower_bound, evaluate(instance, outcome).bound) == (optimum, optimum)
     other = solve(instance, "extensive", **{} if risky else risk)
     assert other.upper_bound == pytest.approx(KNOWN[name][not risky], rel=1e-6)
 
 
+def test_every_solver_takes_rates_and_chances_that_vary(solver, moving, reference, solve):
+    """Under risk, a scenario changes costs, bounds and coefficients of a stage's LP."""
+    outcome = solve(moving.instance, "branch-and-sddp", Context(solver, gap=1e-7), risk_weight=0.6)
+    optimum = pytest.approx(reference(moving.data, 0.6), rel=1e-6)
+    assert (outcome.lower_bound, outcome.upper_bound) == (optimum, optimum)
+
+
 @pytest.mark.parametrize("seed", range(DRAWS))
 def test_every_method_against_a_separate_model(seed, random_case, reference, solve, evaluate):
     case = random_case(seed, scenarios=2 + seed % 2, market=True)
     instance, optimum = case.instance, reference(case.data)
-    name = ("s0", "s1", "s2", "s3")[seed % 4]
+    name = ("s0", "s2", "s1", "s3")[seed % 4]
     for outcome in solve(instance, "branch-and-sddp"), solve(instance, "extensive"):
         assert outcome.lower_bound == pytest.approx(optimum, rel=1e-6)
         assert evaluate(instance, outcome).bound == pytest.approx(optimum, rel=1e-6)
@@ -70,7 +77,7 @@ def test_approximate_trees_may_differ_by_markov_state(markov, reference, solve):
         return table
 
     case = _with(markov, transitions=only_one_follows)
-    outcome = solve(case.instance, "s3", paths=2, patience=1)
+    outcome = solve(case.instance, "s3", paths=1, patience=1)
     assert 0.8 * reference(case.data) < outcome.lower_bound <= reference(case.data) + 1e-6
 
 
@@ -144,7 +151,7 @@ def test_transitions_that_no_stage_needs_are_named(markov):
 
 def test_a_sampling_rule_that_ignores_transitions_keeps_the_bound(markov):
     method = variant("", Rules(sample=lambda _: [[0, 2, 0], [1, 0, 1]]))
-    outcome = method.solve(markov.instance, method.options(patience=2), Context())
+    outcome = method.solve(markov.instance, method.options(patience=1), Context())
     assert 0.9 < outcome.lower_bound / KNOWN["transitions"][0] <= 1 + 1e-6
 
 

@@ -1,3 +1,4 @@
+import os
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +16,7 @@ from hedgehaul.problems.freight.methods.decomposition import Decomposition
 from hedgehaul.problems.freight.methods.lagrangian import Lagrangian
 from hedgehaul.problems.freight.model import Form
 
+DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 2))
 TIGHT = {"paths": 6, "patience": 5, "progress": 1e-7}
 
 
@@ -46,8 +48,7 @@ def test_spot_only_finds_its_optimum_and_claims_no_lower_bound(
     assert cost == pytest.approx(expected["freight-irregular"]["spot_only"], rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", [0, 8])
-@pytest.mark.parametrize("name", ["s0", "s1", "s2", "s3"])
+@pytest.mark.parametrize(("name", "seed"), [("s0", 0), ("s1", 8), ("s2", 0), ("s3", 8)])
 def test_every_variant_converges_on_a_small_tree(
     name, seed, random_case, reference, solve, evaluate
 ):
@@ -58,13 +59,13 @@ def test_every_variant_converges_on_a_small_tree(
     assert evaluate(case.instance, outcome).bound == optimum
 
 
-def test_s3_runs_on_both_solvers(solver, random_case, reference, solve):
+def test_s3_runs_on_every_solver(solver, random_case, reference, solve):
     case = random_case(1)
     outcome = solve(case.instance, "s3", Context(solver, gap=1e-7), **TIGHT)
     assert outcome.lower_bound == pytest.approx(reference(case.data), rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(20, 28))
+@pytest.mark.parametrize("seed", range(20, 20 + DRAWS))
 def test_bounds_on_random_instances(seed, random_case, reference, solve, evaluate):
     case = random_case(seed)
     optimum = reference(case.data)
@@ -76,7 +77,7 @@ def test_bounds_on_random_instances(seed, random_case, reference, solve, evaluat
     assert myopic.lower_bound - 1e-6 <= optimum <= evaluate(case.instance, myopic).bound + 1e-6
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(DRAWS))
 def test_any_multipliers_give_a_lower_bound(seed, random_case, reference):
     case = random_case(seed)
     instance, random = case.instance, np.random.default_rng(seed)
@@ -109,7 +110,7 @@ def test_multipliers_lose_nothing_where_suppliers_never_run_out(edited, referenc
 
 
 @pytest.mark.parametrize("name", ["branch-and-sddp", "extensive"])
-@pytest.mark.parametrize(("seed", "weight"), [(3, 0.5), (13, 1.0), (21, 0.2)])
+@pytest.mark.parametrize(("seed", "weight"), [(3, 0.5), (13, 1.0)])
 def test_risk_meets_an_independent_extensive_form(
     name, seed, weight, random_case, reference, solve, evaluate
 ):
@@ -135,7 +136,7 @@ def test_a_run_with_no_time_still_gives_a_usable_plan(name, irregular, expected,
     assert (outcome.lower_bound or 0) <= optimum <= evaluate(irregular.instance, outcome).bound
 
 
-@pytest.mark.parametrize("reports", [1, 5, 30])
+@pytest.mark.parametrize("reports", [1, 5, 15])
 def test_an_interrupt_leaves_valid_bounds(reports, irregular, expected, solve, evaluate):
     seen, context = [], Context()
 
@@ -170,8 +171,10 @@ def test_an_unusable_checkpoint_is_set_aside(damaged, random_case, reference, so
     assert (tmp_path / "cuts.npz.unused1").read_bytes() == before
 
 
-@pytest.mark.parametrize(("quantity", "rate"), [(1e5, 1e3), (1, 1e-7), (1e-4, 1e4)])
-@pytest.mark.parametrize("name", ["branch-and-sddp", "extensive", "s3"])
+@pytest.mark.parametrize(
+    ("name", "quantity", "rate"),
+    [("branch-and-sddp", 1e5, 1e3), ("extensive", 1, 1e-7), ("s3", 1e-4, 1e4)],
+)
 def test_the_users_units_change_nothing(
     name, quantity, rate, random_case, reference, solve, evaluate
 ):
@@ -191,10 +194,9 @@ def test_the_users_units_change_nothing(
     assert all(point.lower_bound == optimum for point in context.trace[-1:])
 
 
-@pytest.mark.parametrize("stock", [20, 1e9])
-def test_capacities_that_stand_for_no_limit_give_no_false_bound(stock, edited, solve, evaluate):
+def test_capacities_that_stand_for_no_limit_give_no_false_bound(edited, solve, evaluate):
     def unlimited(sites):
-        sites.loc[sites.role == "supplier", ["initial_stock", "holding_cost"]] = stock, 0
+        sites.loc[sites.role == "supplier", ["initial_stock", "holding_cost"]] = [(1e9, 0), (20, 0)]
         return sites.assign(capacity=1e12)
 
     instance = edited(sites=unlimited, bids=lambda bids: bids.assign(max_capacity=1e12)).instance

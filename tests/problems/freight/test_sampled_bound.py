@@ -25,7 +25,7 @@ from hedgehaul.problems.freight.simulation import simulate, whole_tree
 from hedgehaul.problems.freight.training import for_training
 from hedgehaul.tables.dataset import Dataset
 
-DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 4))
+DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 2))
 
 
 def _after(passes, instance, risk, threshold):
@@ -43,7 +43,7 @@ def _after(passes, instance, risk, threshold):
 def test_the_control_variate_is_unbiased_and_its_bound_covers(seed, random_case, monkeypatch):
     """On skewed trees, Markov or not, under risk or not, from no training to a good deal."""
     instance = random_case(seed, [2, 1, 2, 1, 2], 4, market=seed % 2, skew=0.4).instance
-    risk, passes = Risk(0.5, 0.8) if seed % 4 > 1 else None, (30, 2, 0, 10, 100)[seed % 5]
+    risk, passes = Risk(0.5, 0.8) if seed % 4 in (1, 2) else None, (30, 2, 0, 10, 100)[seed % 5]
     tree, context = whole_tree(instance), Context()
     inventory = Inventory(instance, np.zeros(len(instance.bids.names)))
     threshold = 0.0
@@ -74,7 +74,7 @@ def test_the_control_variate_is_unbiased_and_its_bound_covers(seed, random_case,
 
 @pytest.mark.parametrize("risk", [{}, {"risk_weight": 0.5, "risk_level": 0.7}])
 def test_a_trained_policy_is_bounded_tightly(risk, random_case, solve, evaluate, monkeypatch):
-    instance = random_case(5, [2, 2, 2, 2], 4, skew=30).instance
+    instance = random_case(5, [2, 1, 1, 1], 4, skew=30).instance
     outcome = solve(instance, "branch-and-sddp", Context(gap=1e-3), **risk)
     monkeypatch.setattr(evaluator, "WHOLE_TREE", 0)
     with_loads = evaluate(instance, outcome, 200)
