@@ -1,4 +1,4 @@
-"""The types of arrays that problems hold, besides the solver layer's `Floats`."""
+"""The types of arrays that problems hold, besides the solver layer's `Floats`, and a ranking."""
 
 from typing import TypeAlias
 
