@@ -103,14 +103,16 @@ def test_a_mistaken_argument_is_bad_input(cases, call, cause):
         call(cases / "location-two-towns.json")
 
 
-@pytest.mark.parametrize("table", ["demand", "customers"])
 @pytest.mark.parametrize("value", ["mine.csv", Path("mine.csv"), {"F1": 2}])
-def test_a_table_that_is_given_as_one_value_is_not_ignored(cases, table, value):
+def test_a_table_that_is_given_as_one_value_is_named(cases, value):
     data = hedgehaul.load(cases / "location-two-towns.json")
+    given = {"problem": "location", **data.scalars, **data.tables}
     with pytest.raises(hedgehaul.InputError) as caught:
-        hedgehaul.load({"problem": "location", **data.scalars, **data.tables, table: value})
+        hedgehaul.load(given | {"demand": value})
     [fault] = caught.value.faults
-    assert fault.table == table and fault.cause.startswith("it must be a table with the columns")
+    assert fault.table == "demand" and fault.cause.startswith("it must be a table with the columns")
+    [note] = hedgehaul.load(given | {"customers": value}).notes
+    assert note.startswith("customers is ignored: it must be a table with the columns")
 
 
 def test_a_saving_says_when_the_plan_sought_something_else(cases):

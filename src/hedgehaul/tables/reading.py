@@ -15,6 +15,7 @@ from hedgehaul.tables.grid import Grid, names_in, rename
 from hedgehaul.tables.layout import as_list
 from hedgehaul.tables.matrix import as_matrix, join_matrix
 from hedgehaul.tables.names import fold, shown
+from hedgehaul.tables.notes import note
 from hedgehaul.tables.places import Origin, PlacedFault, Places
 from hedgehaul.tables.renaming import Renaming, renaming_of
 from hedgehaul.tables.schema import COLUMNS, Schema, Table, common
@@ -60,15 +61,21 @@ def read(
 def _tables_given_as_settings(
     scalars: dict[str, object], schema: Schema, frames: dict[str, pd.DataFrame], places: Places
 ) -> Iterator[Fault]:
-    """Such as a file's name. Each leaves `scalars`, and gets an empty frame to count as given."""
+    """Such as a file's name. Each leaves `scalars`; a required one gets an empty frame.
+
+    An optional one is only warned of, since the first release opened such an instance.
+    """
     taken = {*map(fold, frames), *(fold(one.name) for one in (*schema.scalars, *common(schema)))}
     absent = {fold(table.name): table for table in schema.tables if fold(table.name) not in taken}
     for name, value in list(scalars.items()):
         if (table := absent.get(fold(name))) and value is not None and text_of(value):
             del scalars[name]
-            frames[table.name] = pd.DataFrame()
             columns = ", ".join(column.name for column in table.columns if column.required)
             cause = f"it must be a table with the columns {columns}, not the value {shown(value)}"
+            if not table.required:
+                note(f"{name} is ignored: {cause}")
+                continue
+            frames[table.name] = pd.DataFrame()
             yield replace(places.place(Fault(cause, column=name)), table=table.name, column=None)
 
 
