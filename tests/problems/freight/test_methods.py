@@ -12,9 +12,11 @@ from hedgehaul.algorithms.sddp.search import Search
 from hedgehaul.core.loading import from_dataset
 from hedgehaul.core.method import Skipped
 from hedgehaul.problems.freight.formulation import formulate
+from hedgehaul.problems.freight.methods import extensive
 from hedgehaul.problems.freight.methods.decomposition import Decomposition
 from hedgehaul.problems.freight.methods.lagrangian import Lagrangian
 from hedgehaul.problems.freight.model import Form
+from hedgehaul.solver.highs import HighsSession
 
 DRAWS = int(os.environ.get("HEDGEHAUL_DRAWS", 2))
 TIGHT = {"paths": 6, "patience": 5, "progress": 1e-7}
@@ -121,6 +123,18 @@ def test_risk_meets_an_independent_extensive_form(
     assert "CVaR" in outcome.criterion
     assert outcome.lower_bound == pytest.approx(optimum, rel=1e-6)
     assert evaluate(case.instance, outcome).bound == pytest.approx(optimum, rel=1e-6)
+
+
+@pytest.mark.parametrize(("limit", "heuristics"), [(np.inf, None), (1e6, False)])
+def test_extensive_starts_no_heuristic_that_would_outlast_its_time(
+    limit, heuristics, random_case, reference, solve, monkeypatch
+):
+    asked, case = [], random_case(0)
+    monkeypatch.setattr(extensive, "_SECONDS_PER_COLUMN", 1e6)
+    monkeypatch.setattr(HighsSession, "configure", lambda _, **given: asked.append(given))
+    outcome = solve(case.instance, "extensive", Context(time_limit=limit, gap=1e-7))
+    assert [given["heuristics"] for given in asked] == [heuristics]
+    assert outcome.upper_bound == pytest.approx(reference(case.data), rel=1e-6)
 
 
 def test_extensive_refuses_a_large_tree_with_its_size(random_case, solve):

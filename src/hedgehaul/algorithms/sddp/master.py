@@ -76,6 +76,7 @@ def solve_tree(
     start: Floats | None = None,
     node_limit: int | None = None,
     excluded: Sequence[Floats] = (),
+    heuristics: bool | None = None,
 ) -> tuple[Solution, Floats | None, Floats]:
     """The design and the tree as one MILP: how it ended, the design if any, the tree's columns.
 
@@ -88,7 +89,7 @@ def solve_tree(
         signs = np.where(other > 0, -1.0, 1.0) * (problem.design.minimum > 0)
         row = np.concatenate([np.zeros(size), signs])
         session.add_rows([row], 1 - (signs < 0).sum(), np.inf, [f"another_choice[{number}]"])
-    session.configure(node_limit=node_limit)
+    session.configure(node_limit=node_limit, heuristics=heuristics)
     if start is not None:
         session.set_start(size + np.arange(size), (start > 0).astype(float))
     solution = solve_to_limit(session, context, context.gap)

@@ -16,6 +16,10 @@ from hedgehaul.problems.freight.policy import ShippingPolicy
 from hedgehaul.problems.freight.scaled import Scaled
 from hedgehaul.problems.freight.solving import Answer
 
+#: HiGHS starts with a heuristic that heeds no clock, and whose work grows with the model. It runs
+#: only if the time left has this many seconds for each column, which is a few times what it takes.
+_SECONDS_PER_COLUMN = 2e-4
+
 
 class ExtensiveOptions(RiskOptions):
     max_columns: int = Field(1_000_000, ge=1, description="Refuse a model with more columns.")
@@ -32,7 +36,9 @@ def solve(scaled: Scaled, options: ExtensiveOptions, context: Context) -> Answer
             f"max_columns is {options.max_columns:,}: use the method branch-and-sddp"
         )
     tree = unroll(problem.stages)
-    solution, design, values = solve_tree(problem, tree, context)
+    hurried = context.solver == "highs" and _SECONDS_PER_COLUMN * columns > context.remaining
+    heuristics = False if hurried else None
+    solution, design, values = solve_tree(problem, tree, context, heuristics=heuristics)
     policy = None
     if design is not None:
         policy = ShippingPolicy(design, loads=[values[k] for k in tree.actions], risk=options.risk)
