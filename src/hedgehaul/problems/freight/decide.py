@@ -63,9 +63,9 @@ def decide(
     spent = np.array([situation.scalars["cost_so_far"] or 0.0])
     position = Position(stock.to_numpy(float), opening.change, due[None], spent)
     volumes = _grid(instance, situation.tables["volumes"], start, len(stage.periods))
-    usual = zip(instance.sites.names, stage.volumes.any(axis=2).all(axis=0), strict=True)
+    usual = np.array(instance.sites.names)[stage.volumes.sum(axis=2).min(axis=0) > 0]
     listed = set(situation.tables["volumes"].site)
-    if absent := [site for site, always in usual if always and site not in listed]:
+    if absent := [site for site in usual.tolist() if site not in listed]:
         _log.warning("%s: no row in volumes, and so no supply or demand", some(absent))
     scenario, seen = recognise(instance, number, situation, volumes, inventory.slack)
     loads = _loads_at_node(inventory, shipping, number, position, scenario, seen)
