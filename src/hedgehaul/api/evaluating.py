@@ -28,7 +28,7 @@ from hedgehaul.core.evaluation import Evaluation, InfeasiblePlan, Trial
 from hedgehaul.core.loading import Loaded
 from hedgehaul.core.method import Plan
 from hedgehaul.core.records import SolveRecord
-from hedgehaul.core.run import replanner, run_evaluation
+from hedgehaul.core.run import on_copies, replanner, run_evaluation
 from hedgehaul.report.result.explained import Explained
 from hedgehaul.report.result.sections import Origin
 from hedgehaul.report.result.sentences import Saving, saving
@@ -212,6 +212,7 @@ def evaluate_given(
         # A method in a file is not looked for: a stored result must not choose what code runs.
         if run.method in (known := registry.methods(problem)):
             method = registry.method(problem, run.method, known[run.method])
+            method = on_copies(problem, run.method, method)
             solving = replace(context, gap=run.target_gap)
             trial = replace(trial, replan=replanner(method, method.options(**run.options), solving))
     _log.info("Evaluating %s", given.places.label or "the plan")

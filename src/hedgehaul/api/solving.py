@@ -88,8 +88,9 @@ def solve_loaded(
     template = replace(template, solver=resolve(template.solver))
 
     _log.info("Solving with %s on %s", name, template.solver)
+    instance = run.instance_for(case, name)
     context = replace(template)  # with a fresh clock
-    solved = run.run_method(problem, method, case.instance, options, context, name)
+    solved = run.run_method(problem, method, instance, options, context, name)
     planned, interrupted = solved.outcome.plan is not None, context.interrupted
     if template.checkpoint and planned and not template.checkpoint.exists():
         _log.warning("%s wrote no checkpoint to %s", name, template.checkpoint)
@@ -102,7 +103,7 @@ def solve_loaded(
     evaluated, exact = None, solved
     solved = _without_noise(case, solved)
     try:
-        replan = run.replanner(method, options, template)
+        replan = run.replanner(run.on_copies(problem, name, method), options, template)
         evaluated = run.evaluate_run(case, solved, samples, replan, evaluating)
         if solved is not exact and _is_refuted(problem, solved, evaluated):
             # A problem from outside may have limits that do not forgive the last digit.

@@ -110,5 +110,10 @@ def method(of: Problem, name: str, origin: Source | None) -> "Method":
     return of.method(name) if origin is None else origin.load(Method)
 
 
+def is_built_in(of: Problem, method: str) -> bool:
+    """Whether the method is Hedgehaul's own. A method from outside never has such a name."""
+    return of.name in built_in() and method in of.methods
+
+
 def _installed() -> dict[str, Source]:
     return entry_points(_PROBLEMS, "PROBLEM")

@@ -6,6 +6,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import replace
 from functools import cache
 from typing import TypeVar, get_args
@@ -24,6 +25,7 @@ from hedgehaul.core.records import EvaluationRecord, SolveRecord
 from hedgehaul.solver.solution import SolverUnavailable
 from hedgehaul.tables.conform import conform
 from hedgehaul.tables.dataset import Dataset, InputError
+from hedgehaul.tables.notes import noting
 from hedgehaul.tables.time.calendar import ON_AXIS, Calendar
 
 Instance = TypeVar("Instance")
@@ -127,7 +129,7 @@ def run_evaluation(
 def typed_plan(case: Loaded, method: str, plan: Plan) -> Plan:
     """A plan from outside code is read as one that a user typed would be. Raises InputError."""
     problem = case.problem
-    if problem.name in registry.built_in() and method in problem.methods:
+    if registry.is_built_in(problem, method):
         return plan
     typed = conform(Dataset(problem.name, tables=plan), problem.reader.plan, case.data)
     return _in_labels(problem, case.instance, typed.tables)
@@ -140,6 +142,38 @@ def replanner(
     return lambda instance: method.solve(
         instance, options, replace(like, checkpoint=None, on_progress=None)
     )
+
+
+def instance_for(case: Loaded, method: str) -> object:
+    """A method from outside may write to its instance, so it is not given the evaluator's."""
+    if registry.is_built_in(case.problem, method):
+        return case.instance
+    with noting(None):  # The tables are copied too, since an array may be a view of a column.
+        return case.problem.reader.build(deepcopy(case.data))
+
+
+def on_copies(problem: Problem, name: str, method: Method) -> Method:
+    """The method for `replanner`. One from outside gets a copy of what the evaluator hands it."""
+    if registry.is_built_in(problem, name):
+        return method
+
+    def solve(instance: object, options: Options, context: Context) -> Outcome:
+        try:
+            instance = deepcopy(instance)
+        except Exception as error:
+            warn(f"{type(error).__name__}: {error}")
+        return method.solve(instance, options, context)
+
+    @cache  # once, and not for each scenario
+    def warn(cause: str) -> None:
+        _log.warning(
+            "the instance cannot be copied (%s), so %s replans on the evaluator's own, "
+            "and must not write to it",
+            cause,
+            name,
+        )
+
+    return replace(method, solve=solve)
 
 
 def _require_features(method: Method, instance: object) -> None:
