@@ -14,6 +14,8 @@ import pytest
 
 from hedgehaul.algorithms.context import Progress
 from hedgehaul.cli.progress import Display
+from hedgehaul.core.evaluation import Evaluation
+from hedgehaul.report.result.numbers import cell, settled_metrics
 
 FIELDS = {"format", "problem", "method", "solver", "status", "objective", "lower_bound"}
 FIELDS |= {"upper_bound", "upper_bound_confidence", "seconds", "plan", "evaluation"}
@@ -223,6 +225,13 @@ def test_a_typed_plan_is_evaluated_against_another(hedgehaul, towns):
         {"mean": 1000, "half_width": 0, "worst_case": 1000}
     )
     assert "1,000 (100 %) higher on average" in " ".join(hedgehaul(*words).out.split())
+
+
+@pytest.mark.parametrize(("mean", "shown"), [(2000.0, "0"), (1e-15, "3.331e-16")])
+def test_a_metric_is_printed_without_the_noise_of_rounding(mean, shown):
+    found = Evaluation(mean, 0.0, 1, metrics={"unused_capacity": 3.331e-16, "rare": 1e-9})
+    metrics = settled_metrics(found)
+    assert (cell(metrics["unused_capacity"]), metrics["rare"]) == (shown, 1e-9)
 
 
 def test_an_edited_plan_loses_the_stored_policy(hedgehaul, towns, no_figures):

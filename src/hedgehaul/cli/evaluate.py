@@ -74,13 +74,13 @@ def main(arguments: argparse.Namespace) -> int:
 
 def _print(comparison: "Comparison") -> None:
     from hedgehaul.report.result import sentences
-    from hedgehaul.report.result.numbers import cell
+    from hedgehaul.report.result.numbers import cell, settled_metrics
 
     ours, theirs = comparison.evaluation, comparison.against
     shown, other = comparison._ours, comparison._theirs
-    told, metrics = sentences.findings(shown), {"this plan": ours.metrics}
+    told, metrics = sentences.findings(shown), {"this plan": settled_metrics(ours)}
     if theirs is not None and other is not None:
-        metrics["other plan"] = theirs.metrics
+        metrics["other plan"] = settled_metrics(theirs)
         about = (sentences.value(theirs, shown.say), other.explanation.unserved)
         told.append(("Other plan", " ".join([*about, *sentences.own_cautions(other, shown)])))
         told.append(("Saving", sentences.against(ours, theirs, other.label, shown.aim, shown.say)))

@@ -60,7 +60,8 @@ class Explanation:
     reader of the headline must know. `beyond_worst_case` says why a scenario can be worse than the
     worst case. `criterion` names what the bounds are on, where the run's own name would mislead.
     `quality` says more of how good the plan is, by topic, and follows the gap. `risks` rank the
-    parts of the plan that are most at risk, and follow the plan's figure.
+    parts of the plan that are most at risk, and follow the plan's figure. Without `service` a page
+    lists the evaluator's metrics, less the `told_metrics`, which the components already give.
     """
 
     action: str = ""
@@ -76,6 +77,7 @@ class Explanation:
     criterion: str = ""
     quality: Mapping[str, str] = field(default_factory=dict)
     risks: Sequence[Listing] = ()
+    told_metrics: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

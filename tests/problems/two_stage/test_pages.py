@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import hedgehaul
 from hedgehaul.cli import main
 from hedgehaul.problems.two_stage.figures import information
 
@@ -29,6 +30,25 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch):
             assert [main(shlex.split(line)[1:]) for line in text.splitlines()].count(0) == len(
                 text.splitlines()
             )
+
+
+@pytest.mark.parametrize("sense", ["min", "max"])
+def test_the_summary_gives_the_constant_and_each_stage_once(sense, tmp_path):
+    fixed = {"variable": ["x", "y"], "stage": [1, 2], "cost": [7, 5], "lower": 2, "upper": 2}
+    program = {
+        "problem": "two-stage",
+        "sense": sense,
+        "constant": -3,
+        "variables": pd.DataFrame(fixed),
+        "constraints": pd.DataFrame({"constraint": ["c"], "stage": 2, "sense": "<=", "rhs": 9}),
+        "coefficients": pd.DataFrame({"constraint": "c", "variable": ["x", "y"], "value": 1}),
+    }
+    hedgehaul.save(hedgehaul.solve(program), tmp_path / "out")
+    page = (tmp_path / "out" / "summary.html").read_text("utf-8")
+    text = " ".join(re.sub("<[^>]*>", " ", page).replace("\N{MINUS SIGN}", "-").split())
+    assert "constant -3 First stage 14 Second stage, on average 10 " in text
+    other = text.partition("Other results")[2].partition("How good")[0]
+    assert "deviation" in other and "stage" not in other
 
 
 @pytest.mark.parametrize(("sense", "sign"), [("min", 1), ("max", -1)])

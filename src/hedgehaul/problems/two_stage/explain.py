@@ -24,11 +24,18 @@ def explain(subject: Subject[Instance], say: Wording) -> Explanation:
         else "Nothing is uncertain.",
         "The second stage is decided once the scenario is known, and is the best for it.",
     ]
+    measure, sign = ("profit", -1) if subject.criterion == PROFIT else ("cost", 1)
+    if constant := sign * instance.constant:
+        assumptions.append(
+            f"Whatever is decided, the {measure} includes the objective's constant, "
+            f"{say.money(constant)}."
+        )
     components, cautions = {}, []
     if evaluation is not None:
-        measure = "profit" if subject.criterion == PROFIT else "cost"
+        x = [values.get(name, 0.0) for name in names]
         components = {
-            "First stage": evaluation.metrics[f"first_stage_{measure}"],
+            **({"The objective's constant": constant} if constant else {}),
+            "First stage": sign * float(instance.first.costs @ x),
             "Second stage, on average": evaluation.metrics[f"second_stage_{measure}"],
         }
         if evaluation.weights is None:
@@ -43,6 +50,7 @@ def explain(subject: Subject[Instance], say: Wording) -> Explanation:
         components=components,
         assumptions=assumptions,
         cautions=cautions,
+        told_metrics=[f"first_stage_{measure}", f"second_stage_{measure}"],
     )
 
 

@@ -16,6 +16,8 @@ NOISE = 1e-9
 #: A gap under the first share is the rounding of bounds that meet. One under the second is too
 #: small to matter.
 NO_GAP, LEAST_SHARE = 1e-7, 1e-4
+#: What rounding can leave of a difference between numbers near 1, such as a share that is 0.
+_RESIDUE = 1e-13
 _DIGITS, _CELL_DIGITS = 4, 6
 #: A column whose numbers all end within these decimals, but for their last digits, shows them all.
 _EXACT_DECIMALS, _LAST_DIGITS = 2, 1e-13
@@ -110,6 +112,12 @@ def share(fraction: float) -> str:
 def settled(total: float, evaluation: Evaluation | None) -> float:
     """A total of this evaluation, or 0 where it is only the error of rounding."""
     return 0.0 if evaluation is not None and abs(total) <= evaluation.tolerance else total
+
+
+def settled_metrics(found: Evaluation) -> dict[str, float]:
+    """The metrics, with 0 for what rounding left. Beside a tiny total, tiny numbers are real."""
+    least = _RESIDUE * min(abs(found.mean) or 1.0, 1.0)
+    return {name: 0.0 if 0 < abs(x) < least else x for name, x in found.metrics.items()}
 
 
 def usual_range(found: Evaluation) -> tuple[float, float] | None:

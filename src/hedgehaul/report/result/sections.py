@@ -7,7 +7,7 @@ import numpy as np
 
 from hedgehaul.report.result import sentences
 from hedgehaul.report.result.explained import Explained, differences, plain
-from hedgehaul.report.result.numbers import NOISE, adding_up, cell, settled
+from hedgehaul.report.result.numbers import NOISE, adding_up, cell, settled, settled_metrics
 from hedgehaul.report.result.page import Block, Bullets, Image, Section, Table, image
 from hedgehaul.report.wording import capitalised, number
 from hedgehaul.tables.schema import CURRENCY
@@ -80,12 +80,17 @@ def service(plans: Sequence[Explained]) -> Table:
         for plan in plans
     ]
     if not any(levels):
-        metrics = [plan.evaluation.metrics if plan.evaluation else {} for plan in plans]
+        metrics = map(_other_results, plans)
         levels = [{plain(name): number(x) for name, x in own.items()} for own in metrics]
     names = dict.fromkeys(name for own in levels for name in own)
     rows = [[name, *(own.get(name, "") for own in levels)] for name in names]
     headings = ["", *(plan.label for plan in plans)]
     return Table("", headings, [False, *[True] * len(plans)], rows)
+
+
+def _other_results(shown: Explained) -> dict[str, float]:
+    metrics = settled_metrics(shown.evaluation) if shown.evaluation else {}
+    return {name: x for name, x in metrics.items() if name not in shown.explanation.told_metrics}
 
 
 def unserved(shown: Explained) -> Table | None:
