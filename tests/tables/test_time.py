@@ -192,9 +192,10 @@ def test_year_weeks_as_moments_and_a_time_beyond_the_calendar():
     assert [calendar.label(2), calendar.label(1e12)] == ["2025-12-29", "1000000000000"]
 
 
-def test_units_of_time_in_headers():
+def test_units_of_time_in_headers(caplog):
     row = {"release": [0], "due (days)": [2], "trip_min": [270], "penalty (€/day)": [48]}
     assert read(row, TRIP, time_unit="hour")[0].iloc[0].tolist() == [0, 48, 4.5, 2]
+    assert "from per day to per hour" in caplog.text and "from minutes to hours" in caplog.text
     with pytest.raises(InputError, match="different units of time"):
         read(row, TRIP)
     row = {"release": ["08:00"], "due": ["18:00"], "trip (min)": [270], "penalty": [1]}

@@ -112,7 +112,10 @@ def convert_times(
         if unit != target and str(target) in SECONDS:
             name, ratio = one.column.name, SECONDS[unit] / SECONDS[str(target)]
             frame[name] = _converted(frame[name], one.column, unit, ratio)
-            note(f"{one} is converted from {unit}s to {target}s, the time_unit")
+            if one.column.time == "rate":
+                note(f"{one} is converted from per {unit} to per {target}, the time_unit")
+            else:
+                note(f"{one} is converted from {unit}s to {target}s, the time_unit")
 
 
 def _converted(cells: pd.Series, column: Column, unit: str, ratio: float) -> pd.Series:

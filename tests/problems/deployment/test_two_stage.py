@@ -1,6 +1,7 @@
 """An instance with `ready_day`: its tables, the checks on a plan, and what a user is told."""
 
 import os
+from dataclasses import replace
 from functools import partial
 from io import BytesIO
 from pathlib import Path
@@ -299,9 +300,21 @@ def test_the_summary_gives_the_saving_and_the_orders_at_risk(example, tmp_path):
     assert example.saving.mean > 0
     hedgehaul.save(example, tmp_path / "out")
     page = (tmp_path / "out" / "summary.html").read_text(encoding="utf-8")
-    for told in ("What to build by day 3", "The orders most at risk", "theory guarantees 25"):
+    for told in ("What to build by day 3", "The orders most at risk"):
         assert told in page
     draw_plan(load(EXAMPLE).instance, example.plan).savefig(BytesIO(), dpi=30)
+
+
+@pytest.mark.parametrize(
+    ("gap", "least", "told"),
+    [(0, 0, ""), (0.02, 0.02, "cost 2 % higher"), (0.02, 0, "cost at most 2 % higher")],
+)
+def test_whole_demands_are_mentioned_only_where_they_cost_more(example, gap, least, told):
+    metrics = example.evaluation.metrics | {"integrality_gap": gap, "integrality_gap_min": least}
+    case, evaluation = load(EXAMPLE), replace(example.evaluation, metrics=metrics)
+    subject = Subject(case.instance, case.data, example.plan, evaluation, "expected cost")
+    text = " ".join(" ".join(explain(subject, Words()).quality.values()).split())
+    assert told in text and bool(text) == bool(told)
 
 
 def test_decide_schedules_each_scenario_as_the_evaluator_did(example):

@@ -4,6 +4,7 @@ import os
 
 import pandas as pd
 import pytest
+from matplotlib.colors import to_hex
 
 import hedgehaul
 from hedgehaul.algorithms.context import Context
@@ -95,5 +96,11 @@ def test_a_method_that_knows_no_modes_is_not_misled(two_modes):
 def test_the_figure_tells_the_modes_apart(cases, solve):
     network = load(cases / "network-modes.json").instance
     figure = draw_plan(network, solve(network, "ro").plan)
-    assert {"by road", "by express"} <= {text.get_text() for text in figure.legends[0].texts}
+    (legend,) = figure.legends
+    keys = dict(zip((text.get_text() for text in legend.texts), legend.legend_handles, strict=True))
+    modes = {name: key for name, key in keys.items() if ": by " in name}
+    assert {name.partition(": ")[2] for name in modes} == {"by road", "by express"}
+    drawn = [lines for lines in figure.axes[0].collections[:2] if lines.get_segments()]
+    colours = {to_hex(lines.get_color()[0]) for lines in drawn}
+    assert {to_hex(key.get_color()) for key in modes.values()} <= colours
     assert len({str(style) for style in figure.axes[0].collections[0].get_linestyle()}) == 2

@@ -32,9 +32,13 @@ def draw_plan(instance: Instance, plan: Plan) -> Figure:
         mesh = axes.pcolormesh(edges, rows, cells, cmap="viridis_r", vmin=0, edgecolors="white")
         figure.colorbar(mesh, label="Capacity (units)")
     else:
-        axes.set_title("No contracts: everything goes on the spot market")
+        axes.set_title("No contracts")
+    band = min(4.0, 200 / instance.horizon)  # In points: under half a cell.
+    dots = max(0.4 * band, 0.8)
     for stage in instance.stages[1:]:
-        axes.axvline(edges[stage.periods.start], color="0.3", linewidth=0.8, linestyle=":")
+        # On a white band, as the dots alone are lost between dark cells.
+        axes.axvline(edges[stage.periods.start], color="white", linewidth=band)
+        axes.axvline(edges[stage.periods.start], color="black", linewidth=dots, linestyle=":")
     labels = [
         " → ".join(shortened(names[end[k]], 18) for end in (lanes.origin, lanes.destination))
         for k in shown
@@ -43,7 +47,8 @@ def draw_plan(instance: Instance, plan: Plan) -> Figure:
     axes.set_xlim(edges[0], edges[-1])
     if len(shown) < len(booked):
         axes.set_ylabel(f"The {len(shown)} of {len(booked):,} lanes with the most capacity")
-    axes.set_xlabel("Departure (period); dotted lines divide the stages")
+    divided = "; a dotted line starts a new stage" * (len(instance.stages) > 1)
+    axes.set_xlabel(f"Departure (period){divided}")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     label_times(axes, instance.calendar, narrow=True)
     axes.grid(False)

@@ -23,6 +23,8 @@ _COMPONENTS = {
     "Holding stock": "holding_cost",
     "Demand that waits, and supply that does not fit": "backlog_cost",
 }
+#: A mean spot volume under this share of the contracts' is rounding, and not a rare scenario's.
+_NO_SPOT = 1e-12
 _HEADINGS = {"capacity": "capacity per shipment", "origin": "from", "destination": "to"}
 
 
@@ -36,7 +38,7 @@ def explain(subject: Subject[Instance], say: Wording) -> Explanation:
         accepted = chosen_of(contracts["bid"], len(bids.names), "bid", say)
         action = f"Accept {accepted}, for {say.money(contracts['cost'].sum())}."
     if np.isfinite(instance.least_spot_rate).any():
-        action += " Buy further transport on the spot market, as the need arises."
+        action += f" {_spot_advice(evaluation)}"
     explanation = Explanation(
         action=action,
         listings=[Listing("The bids to accept", contracts.rename(columns=_HEADINGS))],
@@ -78,6 +80,14 @@ def explain(subject: Subject[Instance], say: Wording) -> Explanation:
         unserved=unserved,
         unserved_listing=Listing("Demand that waits, on average", table),
     )
+
+
+def _spot_advice(evaluation: Evaluation | None) -> str:
+    if evaluation is not None:
+        metrics = evaluation.metrics
+        if metrics["spot_volume"] <= _NO_SPOT * metrics["contract_volume"]:
+            return "Nothing is bought on the spot market in any scenario that was evaluated."
+    return "Buy further transport on the spot market, as the need arises."
 
 
 def _by_site(evaluation: Evaluation, column: str) -> Floats:

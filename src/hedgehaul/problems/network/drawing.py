@@ -13,7 +13,7 @@ from scipy.cluster.hierarchy import leaves_list, linkage
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import squareform
 
-from hedgehaul.core.arrays import Ints
+from hedgehaul.core.arrays import Bools, Ints
 from hedgehaul.core.method import Plan
 from hedgehaul.plotting.facets import height_of_rows
 from hedgehaul.plotting.legends import legend, mark, stroke
@@ -46,6 +46,7 @@ DASHES: tuple[LineStyleType, ...] = (
     (0, (5, 1.2, 1, 1.2)),
     (0, (2, 3)),
 )
+_DASH_NAMES = ("solid", "dashed", "dotted", "dash-dot", "spaced")
 _WIDTH, _BAR = 8.5, 0.2  # inches
 _CLEAR = 0.04  # of the plot: a name this far from other lines is clearly that of its own
 _HALO = [withStroke(linewidth=2, foreground="white")]
@@ -80,7 +81,7 @@ def _diagram(axes: Axes, risks: Risks, called: list[str], terminals: Ints) -> di
     shared = np.array([len(dispatch.members) > 1 for dispatch in design.dispatches])
     crowded, weight = len(trips) > CROWDED, min(1.0, (CROWDED / len(trips)) ** 0.5)
     width = weight * (0.7 + 2.8 * design.load / (design.load.max() or 1.0))
-    dashes, mode_keys = _dashes(design)
+    dashes, mode_keys = _dashes(design, shared)
 
     def lines(chosen: Ints, colour: str, widths: Floats | float, alpha: float) -> None:
         styles = [DASHES[place] for place in dashes[chosen]] or "-"
@@ -139,17 +140,20 @@ def _diagram(axes: Axes, risks: Risks, called: list[str], terminals: Ints) -> di
     return keys
 
 
-def _dashes(design: Design) -> tuple[Ints, dict[str, Line2D]]:
-    """Each dispatch's place in `DASHES`, and the legend's entries for the modes."""
+def _dashes(design: Design, shared: Bools) -> tuple[Ints, dict[str, Line2D]]:
+    """Each dispatch's place in `DASHES`, and the legend's entries if there are several modes."""
     modes = [design.network.mode(arc) for arc in design.arc]
     names, which, counts = np.unique(modes, return_inverse=True, return_counts=True)
     order = np.argsort(-counts, kind="stable")
     entries = [f"by {name}" if name else "no mode" for name in names[order]]
     if len(entries) > len(DASHES):
         entries[len(DASHES) - 1 :] = ["by other modes"]
-    pairs = zip(entries if design.network.arcs.mode else (), DASHES, strict=False)
-    keys = {entry: Line2D([], [], color=DARK, linestyle=style) for entry, style in pairs}
-    return np.minimum(np.argsort(order), len(DASHES) - 1)[which], keys
+    places, keys = np.minimum(np.argsort(order), len(DASHES) - 1)[which], {}
+    for place, entry in enumerate(entries if len(entries) > 1 else ()):
+        colour = SHARED if shared[places == place].any() else ALONE
+        key = Line2D([], [], color=colour, linestyle=DASHES[place])
+        keys[f"{_DASH_NAMES[place]}: {entry}"] = key
+    return places, keys
 
 
 def _name_dispatches(axes: Axes, names: list[str], trips: Floats, extent: Floats) -> None:

@@ -1,6 +1,5 @@
 """A first stage in plain words."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -144,19 +143,17 @@ def _risk(criterion: str, say: Wording) -> list[str]:
 
 
 def _integrality(evaluation: Evaluation | None, say: Wording) -> dict[str, str]:
-    """The integrality gap beside the appendix's guarantee."""
-    if evaluation is None or "integrality_gap" not in (metrics := evaluation.metrics):
+    """The integrality gap, where there is one."""
+    metrics = evaluation.metrics if evaluation else {}
+    if (gap := metrics.get("integrality_gap", 0.0)) <= ROUNDING:
         return {}
-    gap, guarantee = metrics["integrality_gap"], metrics.get("value_ratio_guarantee")
-    kept = math.floor(1000 / metrics["value_ratio_max"] + ROUNDING) / 1000
-    share = "all" if kept == 1 else f"at least {say.percent(kept)}"
-    theory = say.percent(1 / guarantee) if guarantee else "nothing, as throughput groups cross"
     least = metrics["integrality_gap_min"]
-    more = "at most " * (gap > least + ROUNDING) + say.percent(gap) if gap > ROUNDING else "no"
+    more = say.percent(gap)
+    if gap > least + ROUNDING and not more.startswith("under"):
+        more = f"at most {more}"
     text = (
-        f"Keeping the later demands whole costs {more} "
-        "more than splitting them would (the integrality gap). In every scenario their schedule "
-        f"keeps {share} of the value that splitting would give; theory guarantees {theory}."
+        f"Each later demand must be met whole. That makes the average cost {more} higher than if "
+        "a demand could be divided among days, locations and suppliers."
     )
-    advice = " The method extensive allows for that cost when it plans, and benders does not."
-    return {"Splitting": text + advice * (least > _NOTABLE)}
+    advice = " The method extensive allows for this when it plans, and benders does not."
+    return {"Whole demands": text + advice * (least > _NOTABLE)}
