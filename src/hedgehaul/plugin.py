@@ -5,7 +5,7 @@ from hedgehaul.core.evaluation import Evaluation, InfeasiblePlan, Trial
 from hedgehaul.core.exhibit import Exhibit
 from hedgehaul.core.explanation import Explainer, Explanation, Listing, Subject, Wording
 from hedgehaul.core.method import Method, Options, Outcome, Skipped
-from hedgehaul.core.problem import Decider, Figures, Generator, Problem, Reader
+from hedgehaul.core.problem import Aim, Decider, Figures, Generator, Problem, Reader, Roles
 from hedgehaul.core.registry import register
 from hedgehaul.tables.dataset import Dataset, Fault, InputError
 from hedgehaul.tables.notes import note
@@ -14,6 +14,7 @@ from hedgehaul.tables.time.calendar import Calendar
 from hedgehaul.tables.time.numbering import numbered
 
 __all__ = [
+    "Aim",
     "Calendar",
     "Column",
     "Context",
@@ -34,6 +35,7 @@ __all__ = [
     "Outcome",
     "Problem",
     "Reader",
+    "Roles",
     "Schema",
     "Skipped",
     "Subject",

@@ -14,6 +14,7 @@ import hedgehaul
 from hedgehaul import plugin
 from hedgehaul.cli import main
 from hedgehaul.core import registry, sources
+from hedgehaul.core.declaration import first_fault
 
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs/adding-a-problem.md").read_text(encoding="utf-8")
@@ -71,15 +72,62 @@ def test_an_instance_of_a_problem_that_is_not_given_is_refused_with_the_remedy(c
         ("PROBLEM =", "OTHER =", "must define PROBLEM"),
         ('    name="charter"', '    name="freight"', "is a built-in problem"),
         ('    name="charter"', '    name="../up"', "may hold only"),
-        ('    name="charter"', '    name="hire"', "a Schema of its reader says 'charter'"),
+        ('    name="charter"', '    name="hire"', "reader.schema: .* this Schema says 'charter'"),
         ('sense="min"', 'sense="least"', "'min' or 'max'"),
         ("import numpy", "import nonesuch", "No module named 'nonesuch'"),
+        ('"spot_cost", "number"', '"spot_cost", "float"', "column spot_cost: unknown kind 'float'"),
+        ('"fleet", "integer"', '"fleet", "int"', "setting fleet: unknown kind 'int'"),
+        ('"routes.route"', '"route.route"', "route, references: unknown column 'route.route'"),
+        ('"routes.route"', '"charters.route"', "reader.schema, table demand, .* unknown column"),
+        ('charter.", minimum=0', 'charter.", references="a.b"', "reader.plan, .* unknown column"),
+        ('references="routes.route"', 'spelt_as=("routes",)', "spelt_as: unknown column"),
+        ('chartered.", minimum=0', 'chartered.", references="routes.route"', "only a table's"),
+        ('ROUTES, key=("route",)', 'ROUTES, key="route"', "table routes, key: .* a tuple"),
+        ('key=("route", "scenario")', 'key=("route", "day")', "key: unknown column 'day'"),
+        ("(FLEET,)", "(FLEET)", "scalars: it must be a tuple"),
+        ("(FLEET,)", "(FLEET, FLEET)", "'fleet' is declared more than once"),
+        ("(FLEET,)", "('fleet',)", "each entry must be a Column, not 'fleet'"),
+        ('moved.", minimum=0', 'moved.", minimum="0"', "loads: the minimum must be a number"),
+        ('moved.", minimum=0', 'moved.", minimum=2, maximum=1', "above the maximum 1"),
+        ('moved.", minimum=0', 'moved.", time="days"', "unknown time 'days'"),
+        ('moved.", minimum=0', 'moved.", share_of="fleet"', "unknown share_of 'fleet'"),
+        ('moved.", minimum=0', 'moved.", choices=("1",)', "only the kind 'name'"),
+        ('likely."', 'likely.", minimum=1', "scenario: only the kinds 'number' and 'integer'"),
+        ('likely."', 'likely.", default="c", choices=("a", "b")', "unknown default 'c'"),
+        ('hh.Method("One model of every scenario.", solve)', "solve", "extensive.* as Method"),
+        ('"One model of every scenario.", solve', "solve, 'One.'", "solve must be a function"),
+        ('scenario.", solve', 'scenario.", solve, Settings()', "a subclass of Options"),
+        ('scenario.", solve', 'scenario.", solve, features="a"', "features must be a tuple"),
+        ("hh.Generator(Settings, generate)", "generate", "generator: .* not a function"),
+        ("(Settings, generate)", "(generate, Settings)", "generator.settings: .* Options"),
+        ("=evaluate,", "=evaluate, explainer=solve,", "explainer: .* not a function"),
+        ("evaluator=evaluate", "evaluator=None", "evaluator: it must be a function"),
+        ("=evaluate,", "=evaluate, criteria={'a': hh.Aim('most', 'b')},", "unknown sense 'most'"),
+        ("=evaluate,", "=evaluate, roles={'a': hh.Roles('exact')},", "unknown method 'exact'"),
     ],
 )
 def test_a_faulty_declaration_names_its_file_and_the_cause(old, new, cause):
     Path("faulty.py").write_text(FILES["charter.py"].replace(old, new), encoding="utf-8")
     with pytest.raises(hedgehaul.InputError, match=f"faulty.py.*{cause}"):
         plugin.register("faulty.py")
+
+
+def test_a_faulty_problem_is_refused_as_an_object_and_from_a_package(monkeypatch):
+    charter = plugin.register("charter.py")
+    with pytest.raises(hedgehaul.InputError, match="the problem 'charter': reader: it must be"):
+        plugin.register(replace(charter, reader=charter.reader.schema))
+    Path("mistyped.py").write_text(FILES["charter.py"].replace('"integer"', '"int"'))
+    monkeypatch.syspath_prepend(Path.cwd())
+    registry._registered.clear()
+    installed = {"charter": sources.Source("PROBLEM", "mistyped")}
+    monkeypatch.setattr(registry, "_installed", lambda: installed)
+    with pytest.raises(hedgehaul.InputError, match=r"mistyped: .* unknown kind 'int'"):
+        registry.problem("charter")
+
+
+@pytest.mark.parametrize("name", registry.built_in())
+def test_the_built_in_declarations_have_no_fault(name):
+    assert first_fault(registry.problem(name)) is None
 
 
 def test_a_method_in_a_file_is_checked_by_the_problems_evaluator():

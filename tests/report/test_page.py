@@ -191,7 +191,7 @@ def test_the_first_screen_answers_for_six_problems(database, browser, tmp_path, 
     for name in names:
         schema = replace(toy.reader.schema, problem=name)
         reader = replace(toy.reader, schema=schema, plan=schema)
-        registry.register(replace(toy, name=name, reader=reader))
+        registry.register_outline(replace(toy, name=name, reader=reader))
     monkeypatch.setattr(chapter, "_SECTIONS", [])
     methods = {"branch-and-sddp": 100, "row-generation": 103, "naive": 150}
     runs = [

@@ -64,8 +64,10 @@ def toy_problems():
     """The problems "toy", which minimises, and "toymax"."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(registry, "_registered", {})
-        registry.register(TOY)
-        registry.register(replace(TOY, name="toymax", sense="max", reader=_reader("toymax")))
+        registry.register_outline(TOY)
+        registry.register_outline(
+            replace(TOY, name="toymax", sense="max", reader=_reader("toymax"))
+        )
         yield
 
 

@@ -172,7 +172,7 @@ def test_solver_options_merge_inwards_count_for_their_solver_and_tell_runs_apart
 def test_a_method_in_a_file_is_called_by_its_stem_unless_it_is_named(project):
     for name in ("mine", "yours", "other"):
         project.write(
-            f"{name}.py", "from hedgehaul.plugin import Method\nMETHOD = Method('', None)"
+            f"{name}.py", "from hedgehaul.plugin import Method\nMETHOD = Method('', print)"
         )
     entries = "mine.py", "name: yours.py", "file: other.py", "{file: other.py, name: fourth}"
     runs = planned(project, "name: exact", "\n      - ".join(entries), only_instances="*20-r1").runs
@@ -185,7 +185,7 @@ def test_scalars_are_read_by_what_belongs_there(project):
         "from typing import Literal\nfrom hedgehaul.plugin import Method, Options\n"
         "class O(Options):\n    tag: str\n    mode: Literal['on', 'off']\n"
         "    size: Literal[10, 20]\n    warm: bool\n    steps: int\n"
-        "METHOD = Method('', None, O)\n",
+        "METHOD = Method('', print, O)\n",
     )
     options = "{tag: 1.10, mode: off, size: 020, warm: off, steps: 1e4}"
     method = f"{{name: 007, file: own.py, label: off, options: {options}}}"

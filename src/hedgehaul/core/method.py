@@ -79,3 +79,12 @@ class Method(Generic[Instance, Chosen]):
     solve: Callable[[Instance, Chosen, Context], Outcome]
     options: type[Chosen] = Options  # type: ignore[assignment]
     features: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not callable(self.solve):
+            raise TypeError("in Method(summary, solve), solve must be a function")
+        where = f"in the Method {self.summary!r}"
+        if not (isinstance(self.options, type) and issubclass(self.options, BaseModel)):
+            raise TypeError(f"{where}, options must be a subclass of Options")
+        if isinstance(self.features, str):
+            raise TypeError(f"{where}, features must be a tuple: ({self.features!r},)")

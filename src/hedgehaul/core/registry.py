@@ -57,6 +57,8 @@ def problem(name: str) -> Problem:
     found = origin.load(Problem)
     if found.name != name:
         raise InputError(f"the entry point {name!r} declares a problem called {found.name!r}")
+    if name not in built_in():
+        _check(found, origin)
     return found
 
 
@@ -80,12 +82,23 @@ def register(given: Problem | str | PathLike[str]) -> Problem:
         raise InputError(f"{where}the name {given.name!r} may hold only a to z, digits, - and _")
     if fold(given.name) in map(fold, built_in()):
         raise InputError(f"{where}{given.name!r} is a built-in problem: give yours another name")
-    for schema in (given.reader.schema, given.reader.plan):
-        if schema.problem != given.name:
-            cause = f"the problem is called {given.name!r}, but a Schema of its reader says"
-            raise InputError(f"{where}{cause} {schema.problem!r}: give both the same name")
+    _check(given, origin)
     _registered[given.name] = given, origin
     return given
+
+
+def register_outline(outline: Problem) -> None:
+    """Make known a problem that has no code, and so serves only to judge stored runs."""
+    _registered[outline.name] = outline, None
+
+
+@cache
+def _check(declared: Problem, origin: Source | None) -> None:
+    from hedgehaul.core.declaration import first_fault
+
+    if fault := first_fault(declared):
+        where = origin.file or origin.module if origin else f"the problem {declared.name!r}"
+        raise InputError(f"{where}: {fault}")
 
 
 def register_files(files: list[str]) -> None:

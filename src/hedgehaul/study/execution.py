@@ -77,7 +77,8 @@ def _make(job: Job, threads: int, last_attempt: bool) -> None:
                 declare(name, job.problems[name], fresh=False).outline,
                 Schema(name, (), ()),
             )
-            registry.register(replace(outline, reader=Reader(blank, blank, lambda data: data)))
+            reader = Reader(blank, blank, lambda data: data)
+            registry.register_outline(replace(outline, reader=reader))
     if job.tasks:
         return _make_rows(job, inputs, threads, last_attempt)
     if job.rule == "method":
