@@ -158,3 +158,22 @@ def test_a_sample_that_was_cut_short_is_paired_as_far_as_it_goes():
 def test_the_gap_claims_no_more_than_is_proved(result, lower, upper, gap, told):
     account = dict(words.account(replace(result, lower_bound=lower, upper_bound=upper, gap=gap)))
     assert told in account["Gap"].replace("\N{NO-BREAK SPACE}", " ")
+
+
+@pytest.mark.parametrize(
+    ("bound", "upper", "told"),
+    [
+        (None, 100, "above 100 and that this plan's worst-case profit is at least 100. If the"),
+        (90, 100, "above 100 and that this plan's"),
+        (100, 100, "above 100. By the evaluation, this plan's worst-case profit is at least 100."),
+        (100, 102, "If the claim holds, the gap is at most 2"),
+        (None, None, "is that this plan's worst-case profit is at least 100. This run does not"),
+    ],
+)
+def test_the_gap_gives_an_outside_methods_word_as_its_claim(result, bound, upper, told):
+    bounds = {"lower_bound": 100, "upper_bound": upper, "gap": upper and upper / 100 - 1}
+    evaluation = hedgehaul.Evaluation(100, 0, 1, bound=bound)
+    gap = dict(words.account(replace(result, method="m.py", evaluation=evaluation, **bounds)))[
+        "Gap"
+    ]
+    assert gap.startswith("The method's unchecked claim is") and told in gap

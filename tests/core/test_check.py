@@ -22,8 +22,10 @@ def checked(request):
         return None if value is None else scale * value
 
     def run(lower, upper, status="optimal", own=(None, None), sure=(None, None), **found):
+        plan, method = found.pop("plan", {}), found.pop("method", "m")
+        judged = replace(problem, **found.pop("problem", {}))
         ends = [scaled(lower), scaled(upper)][:: 1 if scale > 0 else -1]
-        outcome = Outcome(status, scaled(own[0]), *ends, model_bound=scaled(own[1]))
+        outcome = Outcome(status, scaled(own[0]), *ends, plan, model_bound=scaled(own[1]))
         low, high = sure[:: 1 if scale > 0 else -1]
         outcome = replace(outcome, lower_bound_confidence=low, upper_bound_confidence=high)
         evaluated = None
@@ -39,7 +41,8 @@ def checked(request):
                 tolerance=abs(scale) * found.get("tolerance", 0),
             )
             evaluated = EvaluationRecord("r", "evaluated", evaluation)
-        verdict = check(problem, SolveRecord("r", "p", "i", "m", "highs", outcome, 1.0), evaluated)
+        solved = SolveRecord("r", "p", "i", method, "highs", outcome, 1.0)
+        verdict = check(judged, solved, evaluated)
         ends = [verdict.lower_bound, verdict.upper_bound][:: 1 if scale > 0 else -1]
         levels = [verdict.lower_bound_confidence, verdict.upper_bound_confidence]
         run.verdict, run.levels = verdict, levels[:: 1 if scale > 0 else -1]
@@ -116,6 +119,37 @@ def test_a_sampled_mean_refutes_a_cost_claimed_far_under_it(checked):
 def test_a_claim_that_the_evaluator_cannot_check_is_said_to_be_unchecked(checked):
     assert checked(90, 90, bound=None) == ("optimal", 90, 90)
     assert "gives no bound" in checked.verdict.message
+
+
+def test_a_bare_mean_refutes_only_a_bound_on_its_expectation_and_only_beyond_chance(checked):
+    mine = {"name": "mine", "criterion": "expected cost", "measure": "cost"}
+    bare = {"mean": 100, "half_width": 1, "bound": None, "problem": mine}
+    assert checked(1, 1, **bare) == ("feasible", 1, None)
+    assert "its plan averages" in checked.verdict.message
+    assert checked(104, 104, **bare) == ("feasible", None, 104)
+    for claim in (97.5, 102.5):
+        assert checked(claim, claim, **bare) == ("optimal", claim, claim)
+    median, built_in = mine | {"criterion": "median cost"}, mine | {"name": "freight"}
+    for other in ({"samples": 29}, {"half_width": 0}, {"problem": median}, {"problem": built_in}):
+        assert checked(1, 1, **bare | other) == ("optimal", 1, 1)
+
+
+def test_only_a_plan_backs_the_plans_side_of_the_bounds(checked):
+    assert checked(90, 90, plan=None) == ("feasible", 90, None)
+    assert "gives no plan" in checked.verdict.message and not checked.verdict.refuted
+    assert checked(110, 100, plan=None) == ("feasible", None, None)
+    assert checked(90, None, own=(90, 90), plan=None) == ("optimal", 90, None)
+    built_in = registry.problem("freight").default_method
+    assert checked(90, 90, plan=None, method=built_in) == ("optimal", 90, 90)
+
+
+def test_a_withdrawal_calls_no_end_of_a_range_the_plans_value(checked):
+    for claim, words in ((1, "at no better than "), (200, "at no worse than ")):
+        checked(claim, claim, mean=99, bound=100, half_width=1, optimistic=96)
+        assert words in checked.verdict.message
+        checked(claim, claim, bound=100)
+        assert "is evaluated at" in checked.verdict.message
+        assert words not in checked.verdict.message
 
 
 def test_an_optimum_of_zero_is_met_within_the_evaluators_tolerance(checked):

@@ -139,6 +139,16 @@ def test_what_withdraws_a_bound(database, rows):
     assert dict(rows(path, best)) == {"boast": 100, "unsure": None}
 
 
+def test_bounds_without_a_plan_prove_nothing_and_are_flagged(database, rows):
+    path = database(
+        {"lower_bound": 5, "upper_bound": 5, "plan": None},
+        {"instance": "b", "lower_bound": 5, "plan": None},
+        {"instance": "b", "lower_bound": 5, "upper_bound": 5, "method": "quick"},
+    )
+    assert rows(path, "SELECT run_id FROM results WHERE proved") == [("r2",)]
+    assert rows(path, "FROM flags") == [("r0", "warning", "value without a plan")]
+
+
 def test_a_run_past_its_limit_is_flagged_and_counts_as_at_the_limit(database, rows):
     solved = {"lower_bound": 5, "price": 5, "time_limit": 1}
     path = database(solved | {"seconds": 7}, solved | {"seconds": 2, "method": "quick"})

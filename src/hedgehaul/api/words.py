@@ -1,6 +1,10 @@
 """A result in plain words, the same in the terminal, the workbook and the summary page."""
 
+import math
+
+from hedgehaul.algorithms.gaps import crossed
 from hedgehaul.api.result import Result
+from hedgehaul.core import registry
 from hedgehaul.report.result import sentences
 from hedgehaul.report.result.explained import Explained
 from hedgehaul.report.result.numbers import NO_GAP, settled, share
@@ -62,7 +66,8 @@ def headlines(result: Result) -> list[tuple[str, str]]:
     if saved is not None and result.baseline and (theirs := result.baseline.evaluation):
         lines += sentences.gains(saved, theirs, "the baseline", shown.say)
     if result.gap is not None and result.lower_bound and result.gap > NO_GAP:
-        lines.append(("at most from the best possible", share(result.gap)))
+        whose = ", by the method's claim" * _is_from_outside(result)
+        lines.append((f"at most from the best possible{whose}", share(result.gap)))
     return lines
 
 
@@ -72,6 +77,41 @@ def _bound(shown: Explained, value: float) -> str:
     return write(settled(value, shown.evaluation))
 
 
+def _is_from_outside(result: Result) -> bool:
+    return not registry.is_built_in(result._loaded.problem, result.method)
+
+
+def _is_confirmed(result: Result, ours: float | None) -> bool:
+    """Whether the evaluation shows that the plan is no worse than this."""
+    found, sign = result.evaluation, 1.0 if result._explained.aim.sense == "min" else -1.0
+    if ours is None or found is None or found.bound is None or not math.isfinite(found.bound):
+        return False
+    return not crossed(sign * found.bound, sign * ours, found.tolerance)
+
+
+def _claimed_gap(result: Result, best: float | None, ours: float | None, sure: str) -> str:
+    """Of a method from outside, whose bounds are its own word unless the evaluation backs them."""
+    shown, confirmed = result._explained, _is_confirmed(result, ours)
+    criterion = shown.explanation.criterion
+    beyond, within = ("below", "at most") if shown.aim.sense == "min" else ("above", "at least")
+    own = f"this plan's {criterion} is {within} {_bound(shown, ours or 0.0)}"
+    floor = f"no plan's {criterion} can be {beyond} {_bound(shown, best or 0.0)}"
+    claims = [floor] * (best is not None) + [own] * (ours is not None and not confirmed)
+    told = f"The method's unchecked claim is that {' and that '.join(claims)}"
+    if confirmed:
+        told += f". By the evaluation, {own}"
+    told += f"{sure}."
+    if result.plan is None:
+        return f"{told} This run gives no plan."
+    if ours is None:
+        return f"{told} This run proves no bound for the plan itself."
+    if best is None or result.gap is None:
+        return f"{told} This run does not prove how much better another plan could be."
+    size = share(result.gap) if result.lower_bound else _bound(shown, abs(ours - best))
+    gap = "zero" if result.gap <= NO_GAP else f"at most {size}"
+    return f"{told} If the claim holds, the gap is {gap}."
+
+
 def _gap(result: Result) -> str:
     shown, lower, upper = result._explained, result.lower_bound, result.upper_bound
     criterion, minimising = shown.explanation.criterion, shown.aim.sense == "min"
@@ -79,6 +119,9 @@ def _gap(result: Result) -> str:
     beyond, within = ("below", "at most") if minimising else ("above", "at least")
     level = result.upper_bound_confidence or result.lower_bound_confidence
     sure = "" if level is None else f", with {share(level)} confidence"
+    claimed = best is not None or (ours is not None and not _is_confirmed(result, ours))
+    if claimed and _is_from_outside(result):
+        return _claimed_gap(result, best, ours, sure)
     floor = f"No plan's {criterion} can be {beyond} {_bound(shown, best or 0.0)}"
     own = _bound(shown, ours or 0.0)
     if result.plan is None and best is not None and ours is not None:

@@ -9,12 +9,15 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from hedgehaul.algorithms.gaps import ROUNDING, crossed, meet, relative_gap
+from hedgehaul.core import registry
 from hedgehaul.core.evaluation import BEYOND_CHANCE, LEAST_SAMPLES, Evaluation
 from hedgehaul.core.method import Outcome, Status
 from hedgehaul.core.problem import Problem
 from hedgehaul.core.records import EvaluationRecord, SolveRecord
 
 Side = Literal["lower", "upper"]
+
+_REMEDY = " (to have them checked, set bound and optimistic in its Evaluation)"
 
 
 @dataclass(frozen=True)
@@ -50,8 +53,12 @@ def check(problem: Problem, solved: SolveRecord, evaluated: EvaluationRecord | N
         return Verdict("failed", cause)
     evaluation = evaluated.evaluation if evaluated else None
     bounds = _Bounds(outcome, problem.aim(outcome.criterion).sense == "min", evaluation)
+    if outcome.plan is None and not registry.is_built_in(problem, solved.method):
+        bounds.withhold_primal()
     if evaluation is not None:
-        bounds.hold_against(evaluation)
+        if _has_only_a_mean_of(outcome.criterion or problem.criterion, problem, evaluation):
+            bounds.hold_against_mean(evaluation)
+        bounds.hold_against(evaluation, _REMEDY * (problem.name not in registry.built_in()))
     verdict = bounds.verdict(outcome)
     if evaluated is not None and evaluated.status == "failed":
         verdict = verdict.saying(f"the plan could not be evaluated: {evaluated.message}")
@@ -66,6 +73,15 @@ def check(problem: Problem, solved: SolveRecord, evaluated: EvaluationRecord | N
         return verdict
     cause = _why_not_optimal(verdict, outcome, solved.target_gap + ROUNDING, bounds.tolerance)
     return replace(verdict, status="feasible").saying(cause) if cause else verdict
+
+
+def _has_only_a_mean_of(criterion: str, problem: Problem, evaluation: Evaluation) -> bool:
+    """Where a built-in evaluator gives no bound, that is because its mean supports none."""
+    return (
+        problem.name not in registry.built_in()
+        and (evaluation.bound, evaluation.optimistic) == (None, None)
+        and criterion == f"expected {problem.aim(criterion).measure}"
+    )
 
 
 def _why_not_optimal(verdict: Verdict, outcome: Outcome, gap: float, tolerance: float) -> str:
@@ -101,26 +117,53 @@ class _Bounds:
         self._refuted: list[Side] = []
         self._notes: list[str] = []
 
-    def hold_against(self, evaluation: Evaluation) -> None:
+    def withhold_primal(self) -> None:
+        """For a run without a plan, which alone could attain that bound."""
+        self._withdraw_if_crossed()
+        if self._primal is not None:
+            claim = f"{self._sides[1]} bound of {self._signed(self._primal):.8g}"
+            self._notes.append(
+                f"the method's {claim} is withheld: it gives no plan that attains it"
+            )
+            self._primal = self._primal_level = None
+
+    def hold_against_mean(self, evaluation: Evaluation) -> None:
+        """Withdraw a bound on an expectation that a sample's mean contradicts beyond chance."""
+        mean, half_width = self._signed(evaluation.mean), evaluation.half_width
+        if mean is None or evaluation.samples < LEAST_SAMPLES or not half_width > 0:
+            return
+        chance = self.tolerance + BEYOND_CHANCE * half_width
+        reason = f"its plan averages {evaluation.mean:.8g} ± {half_width:.3g} in simulation"
+        if crossed(mean, self._primal, chance):
+            self._withdraw_primal(reason)
+        if crossed(self._dual, mean, chance):
+            self._withdraw_dual(reason)
+
+    def hold_against(self, evaluation: Evaluation, remedy: str) -> None:
         """Withdraw what the evaluation refutes, and take its bound where that is tighter."""
         bound, best = self._signed(evaluation.bound), self._at_best(evaluation)
         sampled = evaluation.confidence is not None
+        exact = not sampled and meet(best, bound, ROUNDING, self.tolerance)
+        at_best = self._evaluated_at(best, "" if exact or best == math.inf else "no better than ")
+        at_worst = self._evaluated_at(bound, "" if exact else "no worse than ")
         if bound is None and best is None and self._primal is not None:
-            self._notes.append("the evaluator gives no bound to check the method's bounds by")
+            self._notes.append(
+                f"the evaluator gives no bound to check the method's bounds by{remedy}"
+            )
         # Chance may explain a method's sampled bound, so it gives way and is not refuted.
         if self._primal_level is not None and bound is not None:
             self._primal = self._primal_level = None
         if self._dual_level is not None and crossed(self._dual, bound, self.tolerance):
-            self._withdraw_dual(f"its plan is evaluated at {self._signed(bound):.8g}")
+            self._withdraw_dual(at_worst)
         if crossed(best, self._primal, self.tolerance):
-            self._withdraw_primal(f"its plan is evaluated at {self._sign * (best or 0):.8g}")
+            self._withdraw_primal(at_best)
         elif best is not None and self._primal is not None:
             self._primal = max(self._primal, best)
         # A sampled bound already lies one half-width from the mean.
         chance = (BEYOND_CHANCE - 1) * evaluation.half_width if sampled else 0.0
         chance = math.inf if sampled and evaluation.samples < LEAST_SAMPLES else chance
         if crossed(self._dual, bound, self.tolerance + chance):
-            self._withdraw_dual(f"its plan is evaluated at {self._signed(bound):.8g}")
+            self._withdraw_dual(at_worst)
         elif crossed(self._dual, bound, self.tolerance):
             self._notes.append(
                 f"the sampled bound of {self._signed(bound):.8g} is withheld, as it lies beyond "
@@ -164,6 +207,9 @@ class _Bounds:
             of_the_mean = math.isclose(bound, mean + half_width)
             return mean - BEYOND_CHANCE * half_width if of_the_mean else None
         return None
+
+    def _evaluated_at(self, cost: float | None, end: str) -> str:
+        return f"its plan is evaluated at {end}{self._sign * (cost or 0) + 0.0:.8g}"
 
     def _withdraw_if_crossed(self) -> None:
         if not crossed(self._dual, self._primal, self.tolerance):

@@ -15,6 +15,10 @@ Severity = Literal["error", "warning", "note", "pass"]
 #: What each flag but the crossings says of a run, and what follows from it.
 _FLAGS = {
     "infeasible plan": ("an infeasible plan", "It counts as none."),
+    "value without a plan": (
+        "a value but no plan",
+        "The bound that a plan should attain counts for nothing.",
+    ),
     "over limit": (
         "a time over the limit",
         "Past a tenth more and a second, a run counts as stopped at its limit.",
@@ -24,7 +28,8 @@ _WITHDRAWN = {
     "refuted": ("a refuted bound", "Such a bound counts for nothing."),
     "disputed": (
         "a bound that crosses another method's",
-        "No evaluation tells which is wrong, so neither counts.",
+        "Neither counts, since no evaluation bounds a plan's value closely enough to refute one. "
+        "An evaluator does that with the bound and optimistic of its Evaluation.",
     ),
 }
 

@@ -4,7 +4,7 @@ import json
 import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import cast
 
@@ -12,6 +12,7 @@ import duckdb
 
 from hedgehaul.core import registry
 from hedgehaul.core.check import check
+from hedgehaul.core.method import Plan
 from hedgehaul.core.provenance import Provenance
 from hedgehaul.core.records import EvaluationRecord, InstanceRecord, SolveRecord
 from hedgehaul.store.atomic import replacing
@@ -157,7 +158,9 @@ def _read(connection: duckdb.DuckDBPyConnection, rows: Sequence[Path]) -> _Recor
         if kind == "instance":
             records.instances.append(instance_in(head))
         elif kind == "solve":
-            records.solves.append(solve_in(head))
+            solved = solve_in(head)
+            plan: Plan | None = {} if head["tables"] else None  # The check asks if there is one.
+            records.solves.append(replace(solved, outcome=replace(solved.outcome, plan=plan)))
             records.solver_options[head["run_id"]] = head.get("solver_options", {})
         else:
             records.evaluations.append(evaluation_in(head))

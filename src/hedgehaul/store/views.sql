@@ -253,6 +253,12 @@ SELECT run_id, 'warning', 'over limit'
 FROM runs
 WHERE over_limit(seconds, time_limit)
 UNION
+-- The check withholds the bound that a plan should attain.
+SELECT run_id, 'warning', 'value without a plan'
+FROM runs ANTI JOIN plans USING (run_id)
+WHERE if(sense = 'min', method_upper_bound, method_lower_bound) IS NOT NULL
+    AND if(sense = 'min', upper_bound, lower_bound) IS NULL
+UNION
 -- Only a warning: a method's own model may be stricter than the problem.
 SELECT run_id, 'warning', 'infeasible, yet another run has a plan'
 FROM runs AS r LEFT JOIN evaluations AS e USING (run_id)
