@@ -46,7 +46,7 @@ def summary_page(
             sections.risks(shown),
             Section(capitalised(shown.aim.measure), outcome),
             served,
-            Section("How good the plan is" if shown.plan else "What is proved", [Topics(account)]),
+            Section("How good the plan is" if shown.plan else "The bounds", [Topics(account)]),
             sections.details(shown),
             sections.assumed([shown]),
         ],
