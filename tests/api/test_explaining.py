@@ -157,7 +157,7 @@ def test_a_schedule_is_headed_by_its_own_value(cases):
     account = told(result)
     assert sentences.headlines(result._explained)[0] == ("average value", "50")
     assert account["Value"].startswith("50 on average, computed exactly.")
-    assert "With foresight" in account["Caution"] and "about 94.5" in account["Caution"]
+    assert "With foresight" in account["Caution"] and "about 95 on" in account["Caution"]
     assert "value when every demand comes is 100" in account["Gap"]
     assert "small: the allowed locations are full" in account["Unserved"]
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
+from hedgehaul.algorithms.gaps import ROUNDING
 from hedgehaul.core.evaluation import Evaluation
 from hedgehaul.core.explanation import Explainer, Explanation, Listing, Subject, Wording
 from hedgehaul.problems.deployment.accounts import costs_of, unmet_demands
@@ -104,11 +105,14 @@ def _cautions(subject: Subject[Instance], schedule: Schedule, say: Wording) -> l
 
 
 def _with_foresight(evaluation: Evaluation) -> float:
-    """The exact mean, plus the gain in each set: the sets' own mean may be below it by chance."""
+    """With the schedule's own value, whose mean is exact, as a control variate."""
     anew = evaluation.tables["demand_sets"]["value"].to_numpy()
     kept = np.asarray(evaluation.draws)
     count = min(len(anew), len(kept))
-    return evaluation.mean + float(np.mean(anew[:count] - kept[:count]))
+    anew, kept = anew[:count], kept[:count]
+    varies = np.ptp(kept) > ROUNDING * np.abs(kept).max()
+    slope = np.cov(anew, kept)[0, 1] / kept.var(ddof=1) if varies else 1.0
+    return float(anew.mean() + slope * (evaluation.mean - kept.mean()))
 
 
 EXPLAINER = Explainer(
