@@ -58,7 +58,7 @@ name, reader = f"size{helper.SIZE}", loaded(base.reader)
 schemas = {key: replace(getattr(reader, key), problem=name) for key in ("schema", "plan")}
 PROBLEM = replace(
     base, name=name, methods={"sized": sized}, baseline=None, reader=replace(reader, **schemas),
-    example=lambda: replace(base.example(), problem=name), roles={},
+    example=lambda: replace(base.example(), problem=name), roles={}, decider=None,
 )
 """
 
