@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from hedgehaul.core.evaluation import Evaluation
+from hedgehaul.store import loader
 from hedgehaul.store import rows as row_files
 from hedgehaul.store.archive import DamagedRecord
 from hedgehaul.store.build import build_database
@@ -55,6 +56,15 @@ def test_draws_keep_their_order_and_their_weights(result_files, tmp_path, rows):
         ("r1", draws[1, :7].tolist(), None),
         ("r2", draws[1].tolist(), draws[2].tolist()),
     ]
+
+
+def test_draws_beyond_the_usual_memory_limit_are_loaded(result_files, tmp_path, rows, monkeypatch):
+    monkeypatch.setattr(loader, "_MEMORY", 60_000_000)
+    draws = np.random.default_rng(0).random((16, 400_000))
+    files = result_files(*({"draws": row} for row in draws))
+    build_database(files, tmp_path / "results.duckdb", "long")
+    [(total,)] = rows(tmp_path, "SELECT sum(list_sum(totals)) FROM draws")
+    assert total == pytest.approx(draws.sum())
 
 
 def test_final_bounds_take_the_evaluation_where_it_is_tighter(database, rows):

@@ -19,7 +19,7 @@ from hedgehaul.store.atomic import replacing
 from hedgehaul.store.database import FORMAT, sql_file
 from hedgehaul.store.encoding import dumps
 from hedgehaul.store.labels import name_runs
-from hedgehaul.store.loader import insert, loading, quoted, workspace
+from hedgehaul.store.loader import insert, loading, make_room, quoted, workspace
 from hedgehaul.store.published import published_rows
 from hedgehaul.store.records import evaluation_in, instance_in, solve_in
 from hedgehaul.store.rows import ResultFile, scan, write_rows
@@ -37,6 +37,8 @@ INSERT INTO draws SELECT name, totals, weights FROM {rows} WHERE totals IS NOT N
 INSERT INTO bounds SELECT name, step, point[1], point[2], point[3]
 FROM (SELECT name, unnest(trace) AS point, generate_subscripts(trace, 1) AS step FROM {rows});
 """
+#: A total and a weight.
+_BYTES_A_DRAW = 16
 _EVALUATED_RUNS = """
 SELECT r.*, e.status AS evaluation_status, e.mean, e.half_width, e.samples, e.worst_case, e.metrics
 FROM runs AS r LEFT JOIN evaluations AS e USING (run_id) ORDER BY r.rowid
@@ -78,6 +80,8 @@ def load_database(
             now, title = Provenance.here(), config.get("title") or study
             about = {"format": FORMAT, "name": study, "title": title, "config": config}
             insert(connection, "study", [about | vars(now) | {"built_at": now.finished_at}])
+            draws = connection.execute("SELECT samples FROM evaluations WHERE samples > 0")
+            make_room(connection, [_BYTES_A_DRAW * count for (count,) in draws.fetchall()])
             connection.execute(_BULK.format(rows=scan(rows)))
             connection.execute(sql_file("views.sql"))
         # A log left by someone who wrote to the old database would keep the new one from opening.

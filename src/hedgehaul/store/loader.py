@@ -1,6 +1,7 @@
 """Putting many rows into DuckDB quickly, in bounded memory."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import heapq
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -11,15 +12,23 @@ from hedgehaul.store.encoding import dumps
 
 #: A row group is held in memory until it is full, and a row of draws is large.
 ROW_GROUP = 2048
+#: DuckDB spills past this many bytes. A row group cannot spill, and is copied as it is encoded.
+_MEMORY, _COPIES = 600_000_000, 6
 
 
 @contextmanager
 def workspace(beside: Path) -> Iterator[duckdb.DuckDBPyConnection]:
     """A database in memory, which spills beside a file. One thread keeps lists in order."""
-    limits = {"threads": "1", "memory_limit": "600MB", "temp_directory": f"{beside}.tmp"}
+    limits = {"threads": "1", "memory_limit": f"{_MEMORY}B", "temp_directory": f"{beside}.tmp"}
     with duckdb.connect(config={**limits}) as connection:
         connection.execute("SET enable_progress_bar = false")
         yield connection
+
+
+def make_room(connection: duckdb.DuckDBPyConnection, sizes: Iterable[int]) -> None:
+    """Raise a workspace's memory limit, if rows of these sizes in bytes need more."""
+    group = sum(heapq.nlargest(ROW_GROUP, sizes))
+    connection.execute(f"SET memory_limit = '{max(_MEMORY, _COPIES * group)}B'")
 
 
 @contextmanager

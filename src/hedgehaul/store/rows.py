@@ -15,7 +15,7 @@ import pandas as pd
 from hedgehaul.store.archive import DamagedRecord, Head, open_archive
 from hedgehaul.store.atomic import replacing
 from hedgehaul.store.encoding import dumps
-from hedgehaul.store.loader import ROW_GROUP, quoted, workspace
+from hedgehaul.store.loader import ROW_GROUP, make_room, quoted, workspace
 
 FORMAT = 1
 #: A record's file, or that and the fields to replace in it, such as its name.
@@ -52,19 +52,27 @@ class _Row(NamedTuple):
     totals: np.ndarray
     weights: np.ndarray
 
+    @property
+    def size(self) -> int:
+        texts = sum(len(text or "") for text in self.texts)
+        return texts + self.totals.nbytes + self.weights.nbytes
+
 
 def write_rows(files: Iterable[ResultFile], target: Path) -> list[Entry]:
     """A row for each record. Raises DamagedRecord with every unreadable file."""
     with replacing(target) as draft, workspace(draft) as connection:
         connection.execute(_TABLE)
-        entries, batch, size = [], [], 0
+        entries, sizes, batch, size = [], [], [], 0
         for row in _read_all(files):
             entries.append(row.entry)
             batch.append(row)
-            size += row.totals.nbytes + sum(len(text or "") for text in row.texts)
+            sizes.append(row.size)
+            size += row.size
             if size > _BATCH_BYTES:
+                make_room(connection, sizes)
                 _insert(connection, batch)
                 batch, size = [], 0
+        make_room(connection, sizes)
         if batch:
             _insert(connection, batch)
         connection.execute(
